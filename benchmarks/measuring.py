@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 if "WITHSTAND_DATA" not in os.environ:
-    raise SystemExit("Set WITHSTAND_DATA to the folder of public data; see docs/data.md")
+    raise SystemExit("Set WITHSTAND_DATA to the folder of public data; see docs/reference/data.md")
 
 
 def on_one_core():

@@ -1,4 +1,4 @@
-"""Write reference.md from the study file's schema: python docs/make_reference.py."""
+"""Write reference/keys.md from the study file's schema: python docs/make_reference.py."""
 
 import json
 import re
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from withstand.study.schema import keys_schema
 
-PAGE = Path(__file__).with_name("reference.md")
+PAGE = Path(__file__).parent / "reference" / "keys.md"
 DEFINITIONS = keys_schema()["$defs"]
 SPELLINGS = {
     "Earthquake kind": "Earthquakes",
@@ -18,8 +18,9 @@ SPELLINGS = {
 INTRODUCTION = """# Study reference
 
 Every key of the study file, generated from its schema by `docs/make_reference.py`.
-[The study file](study.md) explains them with examples. Keys in bold are required. Where a section
-has the key `file`, a bare path stands for it. `withstand schema` prints the same as JSON Schema.
+[Write a study file](../how-to/study.md) explains them with examples. Keys in bold are required.
+Where a section has the key `file`, a bare path stands for it. `withstand schema` prints the same as
+JSON Schema.
 """
 
 

@@ -25,7 +25,7 @@ def pytest_collection_finish():
 def data():
     """The folder of public data. A file that is missing from it fails the test that reads it."""
     if not os.environ.get("WITHSTAND_DATA"):
-        pytest.skip("needs the public data: set WITHSTAND_DATA, as docs/data.md explains")
+        pytest.skip("needs the public data: set WITHSTAND_DATA, as docs/reference/data.md explains")
     return Path(os.environ["WITHSTAND_DATA"]).resolve()
 
 

@@ -1,10 +1,10 @@
-"""The package of docs/extending.md, as the page gives it."""
+"""The package of docs/how-to/extending.md, as the page gives it."""
 
 import re
 import tomllib
 from pathlib import Path
 
-PAGE = (Path(__file__).parents[1] / "docs" / "extending.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[1] / "docs/how-to/extending.md").read_text(encoding="utf-8")
 MODULES = ("polder_pumps", "polder_basin", "polder_surge", "polder_waves")
 
 

@@ -13,7 +13,7 @@ from withstand.core.reasons import Reason
 from withstand.examples.catalogue import write_example
 
 PROJECT = Path(__file__).parents[1]
-PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -22,11 +22,13 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    "block", blocks("study.md", "yaml") + blocks("rainfall.md", "yaml"), ids=lambda b: b.split()[0]
+    "block",
+    blocks("how-to/study.md", "yaml") + blocks("how-to/rainfall.md", "yaml"),
+    ids=lambda b: b.split()[0],
 )
 def test_each_part_of_a_study_runs_within_the_first(own_valley, block):
     yaml = YAML(typ="safe")
-    study = yaml.load(blocks("study.md", "yaml")[0]) | yaml.load(block)
+    study = yaml.load(blocks("how-to/study.md", "yaml")[0]) | yaml.load(block)
     for test in study["stress_tests"].values():
         test["simulations"] = 3
     yaml.dump(study, own_valley / "manual.yaml")
@@ -36,10 +38,10 @@ def test_each_part_of_a_study_runs_within_the_first(own_valley, block):
 @pytest.mark.parametrize(
     ("page", "example", "section"),
     [
-        ("risk.md", "district", "risk"),
-        ("supply.md", "gas-grid", "risk"),
-        ("interactions.md", "gas-grid", "scenarios"),
-        ("mitigation.md", "retrofit", "sweeps"),
+        ("how-to/risk.md", "district", "risk"),
+        ("how-to/supply.md", "gas-grid", "risk"),
+        ("how-to/interactions.md", "gas-grid", "scenarios"),
+        ("how-to/mitigation.md", "retrofit", "sweeps"),
     ],
 )
 def test_a_pages_sections_run_in_its_example(tmp_path, page, example, section):
@@ -67,7 +69,7 @@ def test_links_lead_to_a_file_and_a_heading(page):
 
 
 def test_the_architecture_page_names_files_that_exist():
-    text = (PROJECT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    text = (PROJECT / "docs/explanation/architecture.md").read_text(encoding="utf-8")
     paths = re.findall(r"`([\w/]+\.py)`", text)
     assert paths
     roots = (PROJECT / "src" / "withstand", PROJECT)
@@ -75,5 +77,5 @@ def test_the_architecture_page_names_files_that_exist():
 
 
 def test_the_manual_explains_every_reason_for_withholding():
-    text = (PROJECT / "docs" / "withheld.md").read_text(encoding="utf-8")
+    text = (PROJECT / "docs/explanation/withheld.md").read_text(encoding="utf-8")
     assert [reason for reason in get_args(Reason) if f"`{reason}`" not in text] == []

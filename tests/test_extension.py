@@ -1,4 +1,4 @@
-"""The package of docs/extending.md is installed as the page gives it, and its study runs."""
+"""The package of docs/how-to/extending.md is installed as the page gives it, and its study runs."""
 
 import math
 import re

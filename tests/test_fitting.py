@@ -13,7 +13,7 @@ import withstand
 
 from studies import command, means
 
-MANUAL = (Path(__file__).parents[1] / "docs" / "fitting.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[1] / "docs/how-to/fitting.md").read_text(encoding="utf-8")
 COMMANDS = {
     words[1]: words for words in map(shlex.split, re.findall("```sh\nwithstand (.*)", MANUAL))
 }

@@ -1,4 +1,4 @@
-"""The cells of docs/python.md run in order, and print what their comments say."""
+"""The cells of docs/how-to/python.md run in order, and print what their comments say."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import withstand
 from withstand.examples.catalogue import write_example
 
-PAGE = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[1] / "docs/how-to/python.md").read_text(encoding="utf-8")
 
 
 def test_each_cell_prints_what_the_page_says(tmp_path, monkeypatch, capsys):

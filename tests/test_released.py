@@ -22,7 +22,7 @@ from withstand.study.schema import keys_schema
 from studies import command
 
 RELEASED = Path(__file__).with_name("released")
-PAGES = {withstand: "python.md", extension: "extending.md"}
+PAGES = {withstand: "how-to/python.md", extension: "how-to/extending.md"}
 TABLES = ("simulations", "damage", "service", "objects", "links")
 
 

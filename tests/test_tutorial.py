@@ -12,7 +12,7 @@ import withstand
 
 from studies import command
 
-PAGE = (Path(__file__).parents[1] / "docs" / "tutorial.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[1] / "docs/tutorial.md").read_text(encoding="utf-8")
 
 
 def test_the_tutorial_leads_to_a_verdict_and_to_options(data, tmp_path, monkeypatch):

@@ -250,7 +250,7 @@ def test_the_published_table_is_read_and_a_dip_is_reported(shop, data):
 
 
 def test_the_manuals_example_runs(shop):
-    page = (Path(__file__).parents[2] / "docs" / "library.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/library.md").read_text(encoding="utf-8")
     example = YAML(typ="safe").load(page.split("```yaml\n")[1].split("```")[0])
     shop.write({"objects.csv": "id,link,road_class\nford,road,primary"})
     means = shop.means(example)

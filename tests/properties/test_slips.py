@@ -15,7 +15,7 @@ import withstand
 
 from studies import Workshop
 
-PAGE = Path(__file__).parents[2] / "docs" / "withheld.md"
+PAGE = Path(__file__).parents[2] / "docs/explanation/withheld.md"
 LIKE_INTENT = {
     "A whole entry left out": r"drop key vulnerability\.\w+\.states\.\w+",
     "An optional key left out": r"drop key stress_tests\.\w+\.return_period",

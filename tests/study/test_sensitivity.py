@@ -14,7 +14,7 @@ from withstand.report.page import render_report
 from plants import certain
 from studies import Workshop, command
 
-PAGE = Path(__file__).parents[2] / "docs" / "sensitivity.md"
+PAGE = Path(__file__).parents[2] / "docs/how-to/sensitivity.md"
 # The manual's hall falls if its capacity is under 0.4 g. The logarithm of its median is normal.
 SPREAD = math.sqrt(math.log1p((0.2 / 0.8) ** 2))
 CENTRE = math.log(0.8) - SPREAD**2 / 2

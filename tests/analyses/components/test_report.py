@@ -12,7 +12,7 @@ import withstand
 from withstand.report import wording
 from withstand.report.sections import components
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "components.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[3] / "docs/how-to/components.md").read_text(encoding="utf-8")
 SHARED = {"file": "parts.csv", "hazard_curve": {"k0": 1e-4, "k": 2}, "boundaries": [0, 1e-4, 1e-3]}
 
 

@@ -15,7 +15,7 @@ from withstand.examples.catalogue import write_example
 
 from studies import command
 
-MANUAL = (Path(__file__).parents[3] / "docs/corridors.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[3] / "docs/how-to/corridors.md").read_text(encoding="utf-8")
 
 
 def run(folder):

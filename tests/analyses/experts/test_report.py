@@ -9,7 +9,7 @@ from withstand.examples.catalogue import write_example
 from panels import study_of
 from studies import command
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "experts.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[3] / "docs/how-to/experts.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("block", re.findall(r"```yaml\n(.*?)```", MANUAL, re.DOTALL), ids=len)

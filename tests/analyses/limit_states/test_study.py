@@ -14,7 +14,7 @@ from withstand.examples.catalogue import write_example
 
 from studies import command, means
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "limit-states.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[3] / "docs/how-to/limit-states.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("block", re.findall(r"```yaml\n(.*?)```", MANUAL, re.DOTALL), ids=len)

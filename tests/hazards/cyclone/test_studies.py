@@ -18,7 +18,7 @@ from withstand.damage.wind import WIND_MODELS
 from withstand.hazards.cyclone import hazard as cyclones
 from withstand.study.input_map import read_inputs
 
-PAGE = (Path(__file__).parents[3] / "docs" / "cyclones.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs/how-to/cyclones.md").read_text(encoding="utf-8")
 PLACE = [(-66, 18.3)]
 RISK = {
     "repairs": {"indicator": "restoration_cost", "measure": "annual_mean", "boundaries": [1, 2, 3]}

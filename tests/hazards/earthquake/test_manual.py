@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from ruamel.yaml import YAML
 
-PAGE = Path(__file__).parents[3] / "docs" / "earthquakes.md"
+PAGE = Path(__file__).parents[3] / "docs/how-to/earthquakes.md"
 BLOCKS = re.findall(r"```yaml\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
 
 

@@ -1,4 +1,4 @@
-"""The examples of docs/earthquake-files.md run, each laid over the first."""
+"""The examples of docs/how-to/earthquake-files.md run, each laid over the first."""
 
 import re
 from pathlib import Path
@@ -10,7 +10,7 @@ import withstand
 
 from quake_files import ASSETS, CURVES, EXPOSURE, FIELDS, NRML, OBJECTS, pipe
 
-PAGE = Path(__file__).parents[3] / "docs" / "earthquake-files.md"
+PAGE = Path(__file__).parents[3] / "docs/how-to/earthquake-files.md"
 BLOCKS = re.findall(r"```yaml\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
 
 

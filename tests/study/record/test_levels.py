@@ -155,7 +155,7 @@ def test_a_study_with_no_grade_has_a_record_only_if_it_gives_one(shop):
 
 
 def test_the_manuals_record_lacks_only_its_sign_offs(tmp_path):
-    page = (Path(__file__).parents[3] / "docs" / "record.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/how-to/record.md").read_text(encoding="utf-8")
     (block,) = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
     study = withstand.load_study(
         write_example("precast-hall", tmp_path), set=YAML(typ="safe").load(block)

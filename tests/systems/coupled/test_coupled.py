@@ -170,7 +170,7 @@ def test_the_solver_and_its_response_pickle(shop):
 
 def test_the_town_loses_less_water_if_its_pump_needs_no_power(tmp_path):
     path, few = write_example("town", tmp_path), {"stress_tests.earthquake.simulations": 12}
-    page = (Path(__file__).parents[3] / "docs" / "networks.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/how-to/networks.md").read_text(encoding="utf-8")
     manual = YAML(typ="safe").load(re.findall("```yaml\n(.*?)```", page, re.DOTALL)[0])
     joined, apart = (
         withstand.run(withstand.load_study(path, set=few | manual | changes)).simulations

@@ -201,7 +201,7 @@ def test_init_drafts_a_study_that_runs(tmp_path):
 
 
 def test_the_manuals_study_runs(tmp_path, data):
-    page = (Path(__file__).parents[3] / "docs" / "power.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/how-to/power.md").read_text(encoding="utf-8")
     text = re.findall("```yaml\n(.*?)```", page, re.DOTALL)[0]
     (tmp_path / "study.yaml").write_text(text.replace("simulations: 200", "simulations: 10"))
     assert withstand.run(tmp_path / "study.yaml").simulations["peak_load_lost"].max() > 0

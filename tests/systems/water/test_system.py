@@ -203,7 +203,7 @@ def test_init_drafts_a_study_that_runs(tmp_path):
 
 
 def test_the_manuals_study_runs(tmp_path, data):
-    page = (Path(__file__).parents[3] / "docs" / "water.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/how-to/water.md").read_text(encoding="utf-8")
     study = YAML(typ="safe").load(re.findall("```yaml\n(.*?)```", page, re.DOTALL)[0])
     study["stress_tests"]["quake"]["simulations"] = 2
     YAML().dump(study, tmp_path / "study.yaml")

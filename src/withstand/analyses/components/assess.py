@@ -52,7 +52,7 @@ class Penalty(TypedDict):
 
 
 class ComponentSummary(Decision):
-    """One component. docs/components.md explains each key."""
+    """One component. docs/how-to/components.md explains each key."""
 
     could_try: list[Check]
     hazard_check: str | None

@@ -273,7 +273,7 @@ def test_criticality_gives_a_layer_and_a_map(case, tmp_path):
 
 
 def test_the_manuals_examples_run(case):
-    page = (Path(__file__).parents[4] / "docs" / "access.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[4] / "docs/how-to/access.md").read_text(encoding="utf-8")
     yaml, study = YAML(typ="safe"), case.study()
     first, fairness, *_ = map(yaml.load, re.findall(r"```yaml\n(.*?)```", page, re.DOTALL))
     for block, name, value in (

@@ -1,4 +1,5 @@
-# Real roads, terrain and gauge. docs/data.md says where to get them, and docs/verification.md
+# Real roads, terrain and gauge. docs/reference/data.md says where to get them, and
+# docs/explanation/verification.md
 # sets the results beside the paper's.
 format: 1
 title: The roads around Chur under 500-year storms

@@ -1,5 +1,5 @@
 # Who cannot reach a trunk road, from the .pbf file and a flood map alone. The extract has no
-# buildings and no hospitals. docs/access.md explains it.
+# buildings and no hospitals. docs/how-to/access.md explains it.
 format: 1
 title: Who is cut off from Djibouti's trunk roads
 description: >-

@@ -1,4 +1,4 @@
-# Real roads and real flood maps. docs/data.md says where to get them.
+# Real roads and real flood maps. docs/reference/data.md says where to get them.
 format: 1
 title: Djibouti's main roads under river floods
 description: >-

@@ -1,4 +1,4 @@
-# A real pipeline with real storages and terminals. docs/data.md says where to get them.
+# A real pipeline with real storages and terminals. docs/reference/data.md says where to get them.
 format: 1
 title: The gas pipeline from Tarvisio to Minerbio as a corridor
 description: >-

@@ -1,4 +1,4 @@
-# Who cannot reach care, from the .pbf file and the flood map alone. docs/access.md explains it.
+# Who cannot reach care, from the .pbf file and the flood map alone. docs/how-to/access.md explains it.
 format: 1
 title: Who is cut off from care in Kampen
 description: >-

@@ -1,4 +1,4 @@
-# Real roads and a real flood map. docs/data.md says where to get them.
+# Real roads and a real flood map. docs/reference/data.md says where to get them.
 # docs/tutorial.md builds a study like this one, step by step.
 format: 1
 title: Kampen under one flood map
