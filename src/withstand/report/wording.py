@@ -12,6 +12,8 @@ from withstand.core.system import MONEY, SHARE
 from withstand.decision.criteria import CriterionSummary, simulations_to_decide
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from withstand.decision.risk.grading import ObjectiveSummary
     from withstand.study.evaluate.stress_tests import StressTestSummary
     from withstand.study.output.notes import NoteEntry
@@ -173,8 +175,27 @@ def how_to_accept(withheld: Sequence[DoubtSummary | NoteEntry]) -> str:
     )
 
 
-def object_name(object_id: str, name: str) -> str:
-    return f"{name} [{object_id}]" if name else str(object_id)
+def object_name(object_id: str, name: object) -> str:
+    """Return what an object is called everywhere: 'Mill bridge [B12]', or else its id alone."""
+    is_missing = not isinstance(name, str | int | float) or name != name
+    text = "" if is_missing else str(name).strip()
+    return f"{text} [{object_id}]" if text and text != str(object_id) else str(object_id)
+
+
+class ObjectNames(dict[str, str]):
+    """Each object's name by its id. One that only a variant of the study has goes by its id."""
+
+    def __missing__(self, object_id: str) -> str:
+        return object_id
+
+
+def object_names(objects: pd.DataFrame) -> ObjectNames:
+    if "id" not in objects:
+        return ObjectNames()
+    rows = objects.drop_duplicates("id")
+    ids = rows["id"].tolist()
+    names = rows["name"].tolist() if "name" in rows else [""] * len(ids)
+    return ObjectNames(zip(ids, map(object_name, ids, names), strict=True))
 
 
 def note_text(note: NoteEntry) -> str:
