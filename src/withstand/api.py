@@ -8,18 +8,21 @@ from pathlib import Path
 import pandas as pd
 
 from withstand.core.errors import StudyError, refuse
-from withstand.report.maps.input_map import render_input_map
-from withstand.report.page import render_report
-from withstand.simulation.execution.cluster import connected
-from withstand.simulation.execution.store import Store
-from withstand.study.evaluate.simulator import Simulator, available_cores
-from withstand.study.input_map import InputsRead, read_inputs
+from withstand.core.lazy import lazy_imports
 from withstand.study.loading import ResolvedStudy, Study, load_study
-from withstand.study.output import storage
 from withstand.study.output.notes import NoteEntry
-from withstand.study.output.provenance import Sources
 from withstand.study.output.results import Results
 from withstand.study.running import prepare_study, run_prepared
+
+with lazy_imports():
+    from withstand.report.maps.input_map import render_input_map
+    from withstand.report.page import render_report
+    from withstand.simulation.execution.cluster import connected
+    from withstand.simulation.execution.store import Store
+    from withstand.study.evaluate.simulator import Simulator, available_cores
+    from withstand.study.input_map import InputsRead, read_inputs
+    from withstand.study.output import storage
+    from withstand.study.output.provenance import Sources
 
 
 def check(study: Study | str | os.PathLike[str]) -> pd.DataFrame:

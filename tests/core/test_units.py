@@ -39,3 +39,11 @@ def test_a_unit_that_trades_read_differently_is_refused(unit):
 def test_a_unit_with_an_offset_has_no_factor():
     with pytest.raises(ValueError, match="cannot be converted"):
         units.factor("degC", "kelvin")
+
+
+def test_the_usual_units_are_those_of_pint():
+    registry = units._registry()
+    for name, usual in units._USUAL.items():
+        length, time = usual.powers
+        in_si = registry.Quantity(1.0, units._parse(name)).m_as(f"m**{length} * s**{time}")
+        assert float(usual.size) == pytest.approx(in_si, rel=1e-14), name

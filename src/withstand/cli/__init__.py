@@ -1,5 +1,7 @@
 """The command line: arguments in, text out. Heavy imports wait until a command needs them."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -10,6 +12,7 @@ from withstand.core.errors import StudyError
 from withstand.core.printable import printable
 
 BAD_INPUT = 2
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     add_completion=False,
@@ -41,6 +44,10 @@ def _options(
 
 
 def main() -> None:
+    # Python's defaults have it search the libraries' objects for garbage again and again as they
+    # are imported, and once more at the exit. That is a quarter of a short command's time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="withstand")
     except StudyError as error:

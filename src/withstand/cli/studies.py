@@ -77,12 +77,13 @@ def run(
 ) -> None:
     """Run a study, and write its results and report."""
     from withstand import api
-    from withstand.report import terminal, verdict
+    from withstand.report import verdict
+    from withstand.report.progress import progress_bar
     from withstand.study.loading import load_study
     from withstand.study.output.storage import REPORT
 
     try:
-        with terminal.progress_bar() as progress:
+        with progress_bar() as progress:
             loaded = load_study(study, set=_parsed(changes))
             results = api.run(loaded, out, workers=workers, scheduler=scheduler, progress=progress)
     except KeyboardInterrupt:
@@ -105,12 +106,16 @@ def check(
     """Read everything, simulate nothing, and list the problems, repairs and defaults."""
     from withstand import api
     from withstand.report import terminal
+    from withstand.report.progress import progress_bar
     from withstand.study.loading import load_study
 
     if map_file is None:
-        terminal.show_notes(api.checked_notes(load_study(study, set=_parsed(changes))))
+        with progress_bar(in_logs=False):
+            notes = api.checked_notes(load_study(study, set=_parsed(changes)))
+        terminal.show_notes(notes)
     else:
-        inputs = api.check_with_map(study, _parsed(changes), map_file)
+        with progress_bar(in_logs=False):
+            inputs = api.check_with_map(study, _parsed(changes), map_file)
         terminal.show_notes(inputs.listed_notes)
         typer.echo(f"Map of the inputs: {map_file}")
         if inputs.problems:

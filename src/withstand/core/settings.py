@@ -1,10 +1,15 @@
 """The base of every section of the study file, and the kinds of value that keys take."""
 
+import ast
 import datetime
+import functools
+import inspect
 import math
 import os
 import re
+import sys
 from collections.abc import Callable, Iterator, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -14,12 +19,13 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetJsonSchemaHandler,
     ModelWrapValidatorHandler,
     ValidationError,
     ValidationInfo,
     model_validator,
 )
-from pydantic_core import InitErrorDetails, PydanticCustomError
+from pydantic_core import CoreSchema, InitErrorDetails, PydanticCustomError
 
 from withstand.core import units
 from withstand.core.errors import Key, suggestion
@@ -31,7 +37,7 @@ class Settings(BaseModel):
     """A frozen part of the study file. An unknown key is an error that names the nearest known."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", use_attribute_docstrings=True, serialize_by_alias=True
+        frozen=True, extra="forbid", defer_build=True, serialize_by_alias=True
     )
 
     @model_validator(mode="wrap")
@@ -44,8 +50,52 @@ class Settings(BaseModel):
             details = [_reworded(detail, known) for detail in error.errors()]
             raise ValidationError.from_exception_data(cls.__name__, details) from None
 
+    @classmethod
+    def __get_pydantic_json_schema__(
+        cls, schema: CoreSchema, handler: GetJsonSchemaHandler, /
+    ) -> dict[str, Any]:
+        """Describe each key by its docstring. pydantic would read those at every import."""
+        described = handler(schema)
+        keys, docstrings = handler.resolve_ref_schema(described)["properties"], _docstrings(cls)
+        for name, field in cls.model_fields.items():
+            if name in docstrings and (field.alias or name) in keys:
+                keys[field.alias or name].setdefault("description", docstrings[name])
+        return described
+
+    def model_dump(self, **options: Any) -> dict[str, Any]:
+        # pydantic does not build a deferred class that it meets only as it writes.
+        for _, section in walk(self, Key("")):
+            if isinstance(section, Settings):
+                section.model_rebuild()
+        return super().model_dump(**options)
+
     def note_slips(self, key: Key, notes: Notes) -> None:
         """Report values that are valid but hardly meant, such as a share for a percentage."""
+
+
+@functools.cache
+def _docstrings(settings: type[Settings]) -> dict[str, str]:
+    """Return the text under each key of a class, or of the base that declares the key."""
+    texts: dict[str, str] = {}
+    for base in reversed(settings.__mro__):
+        if not issubclass(base, Settings):
+            continue
+        for name in inspect.get_annotations(base):
+            texts.pop(name, None)
+        for key, below in pairwise(_class_bodies(base.__module__).get(base.__name__, [])):
+            match key, below:
+                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    texts[name] = inspect.cleandoc(text)
+    return texts
+
+
+@functools.cache
+def _class_bodies(module: str) -> dict[str, list[ast.stmt]]:
+    try:
+        tree = ast.parse(inspect.getsource(sys.modules[module]))
+    except (KeyError, OSError, TypeError):  # a class that has no source file
+        return {}
+    return {node.name: node.body for node in ast.walk(tree) if isinstance(node, ast.ClassDef)}
 
 
 def _reworded(detail: Any, known: list[str]) -> InitErrorDetails:

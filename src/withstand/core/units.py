@@ -2,7 +2,13 @@
 
 import functools
 import re
-from typing import Any
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from withstand.core.lazy import lazy_imports
+
+with lazy_imports():
+    import pint
 
 # pint reads g as a gram and kph not at all. No intensity, length or speed is a mass.
 _SPELLINGS = {
@@ -30,6 +36,52 @@ _PLAIN_VOLUME_OR_MASS = re.compile(
     r"(m|cm|dm|hm|ft|foot|feet|met(er|re)s?)(\^3|³)|M?[lL]|lit(re|er)s?|oil_barrels?|acre_f(oo|ee)t"
     r"|(US|imperial)_\w+|kg|kilograms?|lb|t|tonnes?"
 )
+_LENGTHS_M = {
+    name: Fraction(metres)
+    for metres, names in (
+        ("0.001", "mm"),
+        ("0.01", "cm"),
+        ("0.0254", "in inch inches"),
+        ("0.3048", "ft foot feet"),
+        ("1", "m meter meters metre metres"),
+        ("1000", "km kilometer kilometers kilometre kilometres"),
+        ("1609.344", "mi mile miles"),
+    )
+    for name in names.split()
+}
+_TIMES_S = {"s": 1, "min": 60, "minutes": 60, "day": 86400, "days": 86400}
+_TIMES_S |= dict.fromkeys(("h", "hr", "hour", "hours"), 3600)
+_GRAVITY = Fraction("9.80665")
+
+
+class _Usual(NamedTuple):
+    size: Fraction
+    """In metres and seconds."""
+    powers: tuple[int, int]
+    """Of length and of time."""
+
+
+_USUAL = {
+    **{length: _Usual(metres, (1, 0)) for length, metres in _LENGTHS_M.items()},
+    **{
+        f"{length}/{time}": _Usual(metres / _TIMES_S[time], (1, -1))
+        for length, metres in _LENGTHS_M.items()
+        for time in ("s", "h", "hour")
+    },
+    **{time: _Usual(Fraction(seconds), (0, 1)) for time, seconds in _TIMES_S.items()},
+    "m^2": _Usual(Fraction(1), (2, 0)),
+    "m^3": _Usual(Fraction(1), (3, 0)),
+    "m^3/s": _Usual(Fraction(1), (3, -1)),
+    "ft^3/s": _Usual(_LENGTHS_M["ft"] ** 3, (3, -1)),
+    "mph": _Usual(_LENGTHS_M["mi"] / 3600, (1, -1)),
+    "knot": _Usual(Fraction(1852, 3600), (1, -1)),
+    "m/s^2": _Usual(Fraction(1), (1, -2)),
+    "cm/s^2": _Usual(Fraction(1, 100), (1, -2)),
+    "standard_gravity": _Usual(_GRAVITY, (1, -2)),
+    "centistandard_gravity": _Usual(_GRAVITY / 100, (1, -2)),
+    "dimensionless": _Usual(Fraction(1), (0, 0)),
+}
+"""The units of most studies. pint is asked only about others: it takes half a second to start."""
 
 
 class TwoMeaningsError(ValueError):
@@ -38,16 +90,23 @@ class TwoMeaningsError(ValueError):
 
 @functools.cache
 def _registry() -> Any:
-    import pint
-
     return pint.UnitRegistry()
 
 
 @functools.cache
-def _parse(unit: str) -> Any:
+def _spelt_for_pint(unit: str) -> str:
     text = _SPELLINGS.get(unit.strip().lower(), unit.strip())
     text = text.lower() if _IN_ANY_CASE.fullmatch(text.lower()) else text
-    text = re.sub(r"(?<=[a-z])([23])\b", r"^\1", text.replace("**", "^"))
+    return re.sub(r"(?<=[a-z])([23])\b", r"^\1", text.replace("**", "^"))
+
+
+def _usual(unit: str) -> _Usual | None:
+    return _USUAL.get(_spelt_for_pint(unit))
+
+
+@functools.cache
+def _parse(unit: str) -> Any:
+    text = _spelt_for_pint(unit)
     unknown = ValueError(f"'{unit}' is not a known unit; write it like m, ft, km/h or m^3/s")
     if not _PLAIN_UNIT.fullmatch(text):
         raise unknown
@@ -75,18 +134,24 @@ def _refuse_two_meanings(part: str, unit: str) -> None:
 
 def checked_unit(unit: str) -> str:
     """Return the unit, or raise ValueError if it is unknown."""
-    _parse(unit)
+    if not _usual(unit):
+        _parse(unit)
     return unit
 
 
 def same_dimension(unit: str, other: str) -> bool:
+    if (first := _usual(unit)) and (second := _usual(other)):
+        return first.powers == second.powers
     return bool(_parse(unit).dimensionality == _parse(other).dimensionality)
 
 
 @functools.cache
 def factor(source: str, target: str) -> float:
     """Return the number that turns a value in `source` into one in `target`."""
-    quantity = _registry().Quantity
-    if not same_dimension(source, target) or quantity(0.0, _parse(source)).m_as(_parse(target)):
-        raise ValueError(f"{source} cannot be converted to {target}")
-    return float(quantity(1.0, _parse(source)).m_as(_parse(target)))
+    if same_dimension(source, target):
+        if (first := _usual(source)) and (second := _usual(target)):
+            return float(first.size / second.size)
+        quantity = _registry().Quantity
+        if not quantity(0.0, _parse(source)).m_as(_parse(target)):
+            return float(quantity(1.0, _parse(source)).m_as(_parse(target)))
+    raise ValueError(f"{source} cannot be converted to {target}")

@@ -7,13 +7,16 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from withstand.core.errors import Key, refuse, suggestion
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
 from withstand.core.variants import Document, overlaid
 from withstand.damage.curve_file import CurveFile, with_curve
-from withstand.damage.imported import imported_models
 from withstand.damage.road_costs import HIGH_FLOW, HUIZINGA, LOW_FLOW, MIDDLE_OF_RANGE
 from withstand.damage.settings import DamageModel
 from withstand.damage.wind import WIND_MODELS, check_averaging
+
+with lazy_imports():
+    from withstand.damage.imported import imported_models
 
 
 @dataclass(frozen=True)

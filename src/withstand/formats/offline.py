@@ -18,12 +18,9 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
 import pyproj.network
-import rasterio
-from pyogrio.util import vsi_path
-from rasterio.errors import RasterioIOError
-from rasterio.io import DatasetReader
 
 from withstand.core.errors import StudyError, refuse
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
 from withstand.formats.tabular.cells import ZIP_FAULTS
 from withstand.formats.text import read_bytes, read_head, unicode_encoding
@@ -32,6 +29,11 @@ from withstand.formats.vector.archives import Archive
 from withstand.formats.vector.geoparquet import is_geoparquet
 from withstand.formats.vector.mapinfo import MAPINFO_PARTS
 from withstand.formats.vector.xml_layers import GML_ROOT, gml_features, kml_features, kmz_features
+
+with lazy_imports():
+    import rasterio
+    from pyogrio.util import vsi_path
+    from rasterio.io import DatasetReader
 
 _RASTER_DRIVERS = (
     "GTiff AAIGrid GRASSASCIIGrid AIG EHdr ENVI HFA netCDF GRIB GPKG JP2OpenJPEG PNG SRTMHGT DTED "
@@ -81,7 +83,7 @@ def local_raster(path: Path) -> Iterator[DatasetReader]:
     with rasterio.Env(GDAL_READDIR_LIMIT_ON_OPEN=MOST_SIBLINGS):
         try:
             dataset = DatasetReader(path, driver=_RASTER_DRIVERS)
-        except RasterioIOError as error:
+        except rasterio.RasterioIOError as error:
             if "not recognized" not in str(error):
                 raise
             raise refuse(path.name, f"cannot be read as a raster; expected {_RASTERS}") from None

@@ -10,17 +10,20 @@ from typing import Any
 from xml.parsers import expat
 
 import numpy as np
-import osmium
 
 from withstand.core.arrays import Floats
 from withstand.core.errors import refuse
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes, counted
+
+with lazy_imports():
+    import osmium
 
 SUFFIXES = (".pbf", ".osm", ".osm.gz", ".osm.bz2")
 _CHUNK_BYTES = 1 << 20
 _FIRST_UNNAMED = -(10**12)
 """Nodes without an id count down from here, clear of those that an editor adds."""
-_PARSER_ERRORS = (osmium.InvalidLocationError, expat.ExpatError)
+_PARSER_ERRORS = (RuntimeError, ValueError, OSError, EOFError, expat.ExpatError)
 
 Point = tuple[float, float]
 
@@ -175,6 +178,6 @@ def node_locations(path: Path) -> Any:
 def refusing_damage(path: Path) -> Iterator[None]:
     try:
         yield
-    except (RuntimeError, ValueError, OSError, EOFError, *_PARSER_ERRORS) as error:
+    except (*_PARSER_ERRORS, osmium.InvalidLocationError) as error:
         reason = str(error).replace(str(path), path.name)
         raise refuse(path.name, f"cannot be read as OpenStreetMap data: {reason}") from None

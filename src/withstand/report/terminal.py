@@ -1,14 +1,11 @@
 """What the terminal shows. Users' text goes through `Text`, so it is never read as markup."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console, ConsoleOptions, RenderableType
-from rich.markup import escape
-from rich.progress import MofNCompleteColumn, Progress, TaskID
 from rich.segment import Segment
 from rich.table import Table
 from rich.text import Text
@@ -28,7 +25,7 @@ _HEADINGS = {
 }
 
 
-class _Console(Console):
+class SafeConsole(Console):
     """Shows a control character in users' text as a mark, where a terminal would obey it."""
 
     def render(
@@ -41,7 +38,7 @@ class _Console(Console):
 def console() -> Console:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
-    return _Console(highlight=False, markup=False, width=None if sys.stdout.isatty() else 110)
+    return SafeConsole(highlight=False, markup=False, width=None if sys.stdout.isatty() else 110)
 
 
 def plain_table(*headings: str) -> Table:
@@ -53,27 +50,6 @@ def plain_table(*headings: str) -> Table:
 
 def verdict_text(verdict: str | None) -> Text:
     return Text(wording.VERDICTS[verdict].upper(), _STYLES.get(verdict, "bold yellow"))
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """Show a bar for each stress test on a terminal, and one line for each anywhere else."""
-    errors = _Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bar:
-        bar.add_task("Reading the data (a first run also compiles)", total=None)
-        tasks: dict[str, TaskID] = {}
-
-        def advance(name: str, done: int, total: int) -> None:
-            if name not in tasks:
-                for finished in bar.tasks:
-                    bar.update(finished.id, visible=False)
-                tasks[name] = bar.add_task(escape(name), total=total or None)
-                if not errors.is_terminal:
-                    errors.print(Text(f"Running {name}" + f" ({total:,})" * bool(total)))
-            bar.update(tasks[name], completed=done, total=total or None)
-
-        yield advance
 
 
 def show_notes(notes: Sequence["NoteEntry"]) -> None:

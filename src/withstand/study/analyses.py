@@ -4,13 +4,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
 
-from withstand.analyses.components.assess import assess_components
-from withstand.analyses.corridors.assess import assess_corridors
-from withstand.analyses.experts.assess import assess_experts
-from withstand.analyses.limit_states.assess import assess_limit_states, check_limit_states
-from withstand.analyses.ranking.assess import assess_ranking
 from withstand.core.errors import Key, Problems
 from withstand.core.grades import OUTCOMES, Terms, Verdict, worst_grade
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
 from withstand.core.reasons import Reason
 from withstand.decision.criteria import overall
@@ -18,6 +14,13 @@ from withstand.study.loading import Variant
 from withstand.study.schema import StudySettings
 from withstand.study.summary import AnalysisSections
 from withstand.study.withholding import Judged, earned
+
+with lazy_imports():
+    from withstand.analyses.components.assess import assess_components
+    from withstand.analyses.corridors.assess import assess_corridors
+    from withstand.analyses.experts.assess import assess_experts
+    from withstand.analyses.limit_states.assess import assess_limit_states, check_limit_states
+    from withstand.analyses.ranking.assess import assess_ranking
 
 JudgedAnalyses = Mapping[tuple[str, str], Judged]
 """The components, corridors and limit states, by their section and name."""

@@ -7,13 +7,16 @@ from typing import Any
 
 from pydantic import create_model
 
-from withstand.analyses.experts.assess import assess_experts
-from withstand.analyses.limit_states.assess import assess_limit_states
 from withstand.core.errors import Key, listing, refuse, suggestion
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
 from withstand.core.settings import Settings
 from withstand.core.variants import Document
 from withstand.study.schema import StudySettings
+
+with lazy_imports():
+    from withstand.analyses.experts.assess import assess_experts
+    from withstand.analyses.limit_states.assess import assess_limit_states
 
 REFERENCE = "from_result"
 _SOURCES = ("experts", "limit_states")

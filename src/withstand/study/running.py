@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from withstand.core.errors import Key, Problems
 from withstand.core.grades import Terms
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
 from withstand.study.analyses import (
     JudgedAnalyses,
@@ -13,25 +14,13 @@ from withstand.study.analyses import (
     withhold_analyses,
 )
 from withstand.study.conditions import Scenario
-from withstand.study.evaluate.access import access_results
-from withstand.study.evaluate.baseline import Baseline
-from withstand.study.evaluate.grading import boundaries_of
-from withstand.study.evaluate.risk import interaction_results, risk_results
-from withstand.study.evaluate.simulator import Simulator
-from withstand.study.evaluate.stress_tests import stress_test_results
-from withstand.study.evaluate.verdict import doubts_of, study_verdict
 from withstand.study.loading import ResolvedStudy
-from withstand.study.mitigation.running import check_mitigation, mitigation_results
 from withstand.study.output.map_layers import MapLayers, map_layers_of
 from withstand.study.output.notes import NoteEntry, merged_notes
-from withstand.study.output.provenance import Sources
 from withstand.study.output.results import Results
-from withstand.study.output.storage import read_summary
-from withstand.study.output.tables import Tables, joined
 from withstand.study.prepare.cases import Case, prepare
 from withstand.study.prepare.common_sense import note_implausible_damage
 from withstand.study.prepare.inputs import InputReader
-from withstand.study.record.audit import audit
 from withstand.study.summary import (
     RESULTS_FORMAT,
     AnalysisSections,
@@ -39,7 +28,21 @@ from withstand.study.summary import (
     SimulatedSections,
     Summary,
 )
-from withstand.study.sweeps.running import check_sweep, sweep_results
+
+with lazy_imports():
+    from withstand.study.evaluate.access import access_results
+    from withstand.study.evaluate.baseline import Baseline
+    from withstand.study.evaluate.grading import boundaries_of
+    from withstand.study.evaluate.risk import interaction_results, risk_results
+    from withstand.study.evaluate.simulator import Simulator
+    from withstand.study.evaluate.stress_tests import stress_test_results
+    from withstand.study.evaluate.verdict import doubts_of, study_verdict
+    from withstand.study.mitigation.running import check_mitigation, mitigation_results
+    from withstand.study.output.provenance import Sources
+    from withstand.study.output.storage import read_summary
+    from withstand.study.output.tables import Tables, joined
+    from withstand.study.record.audit import audit
+    from withstand.study.sweeps.running import check_sweep, sweep_results
 
 
 @dataclass(frozen=True, eq=False)

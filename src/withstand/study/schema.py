@@ -1,19 +1,15 @@
 """The study file's keys. Each model's own keys are defined beside that model."""
 
 import datetime
-from typing import Annotated, Any, Self, Union
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from withstand.analyses.components.settings import Component, ComponentTableSource
-from withstand.analyses.corridors.settings import Corridor
-from withstand.analyses.experts.settings import Elicitation
-from withstand.analyses.limit_states.settings import LimitState
-from withstand.analyses.ranking.settings import Ranking
 from withstand.core.errors import Key
 from withstand.core.hazard import HazardSettings
+from withstand.core.lazy import lazy_imports
 from withstand.core.reasons import Reason
-from withstand.core.registry import Registry
+from withstand.core.registry import OnUse, whole_json_schema
 from withstand.core.settings import Amount, InputPath, Positive, Settings, Text, Whole, shorthand
 from withstand.core.system import SystemSettings
 from withstand.damage.correlation import Correlation
@@ -21,27 +17,26 @@ from withstand.damage.settings import DamageModel, DamageState, RepairKind, Repa
 from withstand.damage.upgrades import Upgrade
 from withstand.formats.object_list import ObjectsFile
 from withstand.formats.vector.layers import LayerSource
-from withstand.hazards.interactions import Interaction
 from withstand.hazards.kinds import HAZARDS
 from withstand.simulation.indicators import IndicatorSettings
 from withstand.simulation.restoration import RestorationSettings
 from withstand.study.conditions import Risk, Scenario, StressTest
-from withstand.study.mitigation.settings import Mitigation
-from withstand.study.record.settings import Record
-from withstand.study.sweeps.settings import Sweep
-from withstand.study.uncertain.settings import KnownDoubt, UncertainInput
 from withstand.systems.kinds import SYSTEMS
+
+with lazy_imports():
+    from withstand.analyses.components.settings import Component, ComponentTableSource
+    from withstand.analyses.corridors.settings import Corridor
+    from withstand.analyses.experts.settings import Elicitation
+    from withstand.analyses.limit_states.settings import LimitState
+    from withstand.analyses.ranking.settings import Ranking
+    from withstand.hazards.interactions import Interaction
+    from withstand.study.mitigation.settings import Mitigation
+    from withstand.study.record.settings import Record
+    from withstand.study.sweeps.settings import Sweep
+    from withstand.study.uncertain.settings import UncertainEntry
 
 STUDY_FORMAT = 1
 _STANDING_ALONE = "components component_table corridors limit_states experts ranking".split()
-
-
-def _any_kind(registry: Registry) -> BeforeValidator:
-    def validate(data: Any, info: ValidationInfo) -> Settings:
-        return registry.validate(data, info)
-
-    kinds: Any = Union[tuple(registry.built_in.values())]  # noqa: UP007 - made at run time
-    return BeforeValidator(validate, json_schema_input_type=kinds)
 
 
 def _known_format(value: object) -> object:
@@ -88,61 +83,59 @@ class StudySettings(Settings):
     """The usual time from one graded test to the next (default 10)."""
     previous: InputPath | None = None
     """The folder of an earlier test's results, whose next boundaries this one inherits."""
-    system: Annotated[SerializeAsAny[SystemSettings], _any_kind(SYSTEMS)] | None = None
+    system: Annotated[SystemSettings, SYSTEMS] | None = None
     """The infrastructure. It is needed by `stress_tests` and `risk`, as are the next three."""
     objects: Annotated[ObjectsFile, shorthand("file", str | ObjectsFile)] | None = None
     """What can be damaged: `id`, `class`, `link` or `node`, and any other columns. By default a
     road network gives its own sections, bridges and tunnels."""
-    hazards: dict[Text, Annotated[SerializeAsAny[HazardSettings], _any_kind(HAZARDS)]] = {}  # noqa: RUF012
+    hazards: dict[Text, Annotated[HazardSettings, HAZARDS]] = {}  # noqa: RUF012
     """By name."""
-    interactions: tuple[Interaction, ...] = ()
+    interactions: tuple[OnUse[Interaction], ...] = ()
     """How the hazards set off, inhibit or meet each other."""
     vulnerability: dict[Text, DamageModel] = {}  # noqa: RUF012
     """Damage models, by name."""
-    upgrades: dict[Text, Upgrade] = {}  # noqa: RUF012
+    upgrades: dict[Text, OnUse[Upgrade]] = {}  # noqa: RUF012
     """Works that strengthen or lift chosen objects, by name."""
-    correlation: Correlation | None = None
+    correlation: OnUse[Correlation] | None = None
     """Of damage between objects; by default there is none."""
     restoration: RestorationSettings | None = None
     """Crews and their order of work; by default all repairs run at once."""
-    uncertain: dict[
-        Text, Annotated[UncertainInput, shorthand("known", KnownDoubt | UncertainInput)]
-    ] = {}  # noqa: RUF012
+    uncertain: dict[Text, OnUse[UncertainEntry]] = {}  # noqa: RUF012
     """Inputs that are not known exactly, by name. A known doubt may be given by its name alone."""
     indicators: dict[Text, IndicatorSettings] = {}  # noqa: RUF012
     """Indicators of your own, by name."""
     stress_tests: dict[Text, StressTest] = {}  # noqa: RUF012
     """By name."""
-    scenarios: dict[Text, Scenario] = {}  # noqa: RUF012
+    scenarios: dict[Text, OnUse[Scenario]] = {}  # noqa: RUF012
     """By name."""
     margin_budget: Annotated[Amount, Field(le=1000)] = 0.25
     """The work that a stress test may spend on its criteria's margins, as a share of its own; 0
     finds none."""
-    risk: Risk | None = None
+    risk: OnUse[Risk] | None = None
     """Annual risk and its grade."""
-    mitigation: Mitigation | None = None
+    mitigation: OnUse[Mitigation] | None = None
     """What could be done, and what it would bring."""
-    sweeps: dict[Text, Sweep] = {}  # noqa: RUF012
+    sweeps: dict[Text, OnUse[Sweep]] = {}  # noqa: RUF012
     """By name: searches for the value of a key at which the verdict turns."""
-    components: dict[Text, Component] = {}  # noqa: RUF012
+    components: dict[Text, OnUse[Component]] = {}  # noqa: RUF012
     """Checks of single components, by name."""
-    component_table: ComponentTableSource | None = None
+    component_table: OnUse[ComponentTableSource] | None = None
     """More components, from a table."""
     components_can_fail: bool | None = None
     """True lets a component of grade C fail the whole; by default they have their own outcome."""
-    corridors: dict[Text, Corridor] = {}  # noqa: RUF012
+    corridors: dict[Text, OnUse[Corridor]] = {}  # noqa: RUF012
     """Energy corridors, by name."""
-    limit_states: dict[Text, LimitState] = {}  # noqa: RUF012
+    limit_states: dict[Text, OnUse[LimitState]] = {}  # noqa: RUF012
     """Margins of safety and tests of them, by name."""
-    experts: dict[Text, Elicitation] = {}  # noqa: RUF012
+    experts: dict[Text, OnUse[Elicitation]] = {}  # noqa: RUF012
     """Judgements of experts, by name."""
-    ranking: dict[Text, Ranking] = {}  # noqa: RUF012
+    ranking: dict[Text, OnUse[Ranking]] = {}  # noqa: RUF012
     """Orders in which to test infrastructures, by name."""
     accepted: dict[Reason, Text] = {}  # noqa: RUF012
     """By the name of a reason for withholding a pass: why the pass may stand all the same."""
-    record: Record | None = None
+    record: OnUse[Record] | None = None
     """The roles, decisions and sign-offs of an official test."""
-    backdrop: Backdrop | None = None
+    backdrop: OnUse[Backdrop] | None = None
     """For the report's map."""
 
     @model_validator(mode="after")
@@ -186,7 +179,7 @@ class StudySettings(Settings):
 
 def keys_schema() -> dict[str, Any]:
     """Return the JSON Schema of the keys. A model that has `use` inherits what it would need."""
-    schema = StudySettings.model_json_schema()
+    schema = whole_json_schema(StudySettings)
     for part in (DamageModel, DamageState, RepairRate, RepairKind):
         schema["$defs"][part.__name__].pop("required", None)
     return schema

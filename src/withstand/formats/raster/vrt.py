@@ -14,13 +14,16 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from pyproj import CRS
 from pyproj.exceptions import CRSError
-from rasterio.io import DatasetReader
 
 from withstand.core.errors import StudyError, listing, refuse
+from withstand.core.lazy import lazy_imports
 from withstand.formats.offline import keep_proj_offline, local_raster
 from withstand.formats.raster.labels import unit_items, unit_named
 from withstand.formats.text import read_head
 from withstand.formats.xml import read_xml
+
+with lazy_imports():
+    from rasterio.io import DatasetReader
 
 _SOURCES = ("SourceFilename", "SourceDataset")
 _COORDINATE_SYSTEMS = ("SRS", "SourceSRS", "TargetSRS")

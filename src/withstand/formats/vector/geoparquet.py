@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import geopandas
 import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
@@ -10,8 +11,12 @@ from shapely.errors import ShapelyError
 
 from withstand.core.arrays import Items
 from withstand.core.errors import StudyError, refuse
+from withstand.core.lazy import lazy_imports
 from withstand.formats.tabular.cells import checked_parquet
 from withstand.formats.text import read_bytes
+
+with lazy_imports():
+    import pyarrow.parquet
 
 PARQUET_SUFFIXES = (".parquet", ".geoparquet")
 _MALFORMED = (OSError, ValueError, OverflowError, LookupError, TypeError, AttributeError)
@@ -19,8 +24,6 @@ _MALFORMED = (OSError, ValueError, OverflowError, LookupError, TypeError, Attrib
 
 
 def is_geoparquet(path: Path) -> bool:
-    import pyarrow.parquet
-
     if path.suffix.lower() not in PARQUET_SUFFIXES or not path.is_file():
         return False
     try:
@@ -32,9 +35,6 @@ def is_geoparquet(path: Path) -> bool:
 
 def read_geoparquet(path: Path) -> tuple[list[tuple[str, Items]], Items, CRS | None]:
     """Return the columns, the primary geometry and its coordinate system."""
-    import geopandas
-    import pyarrow
-
     data = read_bytes(path)
     try:
         file = checked_parquet(data, path.name)

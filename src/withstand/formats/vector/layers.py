@@ -13,6 +13,7 @@ from pyproj import CRS
 from withstand.core import coordinates
 from withstand.core.arrays import Items
 from withstand.core.errors import listing, refuse
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes, counted
 from withstand.core.objects import plain_name
 from withstand.core.settings import InputPath, Settings, Text, shorthand
@@ -20,7 +21,9 @@ from withstand.formats.tabular.cells import TABLE_SUFFIXES
 from withstand.formats.tabular.selection import ChosenRows
 from withstand.formats.tabular.tables import Table, read_table
 from withstand.formats.vector.geoparquet import is_geoparquet
-from withstand.formats.vector.layer_files import read_features
+
+with lazy_imports():
+    from withstand.formats.vector.layer_files import read_features
 
 POINTS, LINES, POLYGONS = 0, 1, 2
 X_NAMES, Y_NAMES = ("x", "x_coord", "lon", "longitude"), ("y", "y_coord", "lat", "latitude")

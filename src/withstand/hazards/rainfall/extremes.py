@@ -16,11 +16,14 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import boxcox, gamma, log_ndtr, ndtr
-from scipy.stats import pearson3
 
 from withstand.core.arrays import Floats
+from withstand.core.lazy import lazy_imports
+
+with lazy_imports():
+    from scipy.optimize import brentq
+    from scipy.stats import pearson3
 
 Name = Literal["gumbel", "gev", "log_pearson3", "pareto"]
 Values = Floats | float

@@ -7,16 +7,19 @@ from typing import Annotated, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
-from scipy import stats
 
 from withstand.core import units
 from withstand.core.errors import Key, refuse
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes, counted
 from withstand.core.settings import Count, InputPath, Positive, Text, Unit
 from withstand.hazards.rainfall.extremes import ANNUAL, CONFIDENCE, DISTRIBUTIONS, Name
 from withstand.hazards.rainfall.frequency import RETURN_PERIODS, FloodFrequency, Peaks, fit_peaks
 from withstand.hazards.rainfall.gauge_peaks import SEPARATION_DAYS, Series
 from withstand.hazards.rainfall.record import USGS_DISCHARGE, Readings, Record, read_discharges
+
+with lazy_imports():
+    from scipy import stats
 
 _LEAST_YEARS = 10
 _MOST_SHARE_IN_FLOOD = 0.1

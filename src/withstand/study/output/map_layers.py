@@ -12,8 +12,8 @@ from withstand.core import coordinates
 from withstand.core.arrays import Floats
 from withstand.core.grid import Grid
 from withstand.core.hazard import GeneratedHazard, Hazard
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
-from withstand.formats.raster.rasters import open_raster
 from withstand.formats.vector.layers import LINES, POINTS, read_layer
 from withstand.simulation.chain import Chain, realise
 from withstand.simulation.execution.batch_result import Series, SimulationResults, rounded_series
@@ -24,6 +24,9 @@ from withstand.study.output import pictures
 from withstand.study.prepare.cases import Case
 from withstand.study.schema import Backdrop
 from withstand.study.summary import RESULTS_FORMAT
+
+with lazy_imports():
+    from withstand.formats.raster.rasters import open_raster
 
 WHOLE, SLOWED, NARROWED, CLOSED = range(4)
 _EVENT_FRAMES, _REPAIR_FRAMES = 24, 24

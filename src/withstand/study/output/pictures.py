@@ -6,10 +6,13 @@ from collections.abc import Mapping
 from typing import TypedDict
 
 import numpy as np
-from rasterio.errors import NotGeoreferencedWarning
-from rasterio.io import MemoryFile
 
 from withstand.core.arrays import Floats, Integers
+from withstand.core.lazy import lazy_imports
+
+with lazy_imports():
+    import rasterio.errors
+    from rasterio.io import MemoryFile
 
 Colour = tuple[int, int, int]
 WATER, MUD, RAIN = (40, 120, 190), (140, 98, 57), (117, 107, 177)
@@ -79,7 +82,7 @@ def hillshade(heights: Floats, cell_m: float) -> str:
 def _png(channels: Floats | Integers, palette: Mapping[int, tuple[int, ...]] | None = None) -> str:
     count, height, width = channels.shape
     with warnings.catch_warnings(), MemoryFile(ext=".png") as file:
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         with file.open(
             driver="PNG", width=width, height=height, count=count, dtype="uint8"
         ) as image:

@@ -11,17 +11,20 @@ from typing import Any, TypedDict
 from pydantic import TypeAdapter, ValidationError
 
 from withstand.core.errors import Key, StudyError, refuse
+from withstand.core.lazy import lazy_imports
 from withstand.core.settings import InputPath, walk
 from withstand.core.versions import code_digest, versions
 from withstand.formats import gmns
 from withstand.formats.earthquake.exposure import asset_files
 from withstand.formats.offline import sidecars, unmerged_logs
 from withstand.formats.raster import vrt
-from withstand.formats.vector.layer_files import layer_names
 from withstand.study.conditions import Conditions, Risk, StressTest
 from withstand.study.loading import CONDITIONS, ResolvedStudy
 from withstand.study.schema import StudySettings
 from withstand.study.summary import RESULTS_FORMAT
+
+with lazy_imports():
+    from withstand.formats.vector.layer_files import layer_names
 
 _SIMULATED = (*(name for name in CONDITIONS if name != "gdp"), "indicators")
 

@@ -279,5 +279,5 @@ def _uses_coordinates(settings: StudySettings, rests_on: Collection[str]) -> boo
     return (
         not all(isinstance(hazard, TableSettings) for hazard in hazards)
         or bool(settings.correlation and settings.correlation.range_km)
-        or type(settings.system) not in SYSTEMS.built_in.values()
+        or not SYSTEMS.is_built_in(settings.simulated)
     )

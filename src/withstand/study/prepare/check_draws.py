@@ -11,13 +11,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from withstand.core.errors import Problem, StudyError, listing
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Note, Notes
 from withstand.study.locations import keyed_problems
 from withstand.study.prepare.drawn_chains import ChainMaker
 from withstand.study.uncertain.distributions import KEY
 from withstand.study.uncertain.inputs import Input, Uncertainty
 from withstand.study.uncertain.keys import dotted, overlaps, part_of
-from withstand.study.uncertain.settings import Value
+
+with lazy_imports():
+    from withstand.study.uncertain.settings import Value
 
 _CURE = "Choose a distribution that stays within the key's range, such as beta, uniform or `values`"
 

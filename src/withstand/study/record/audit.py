@@ -9,10 +9,10 @@ from typing import Literal, TypedDict, cast
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from withstand.core.errors import listing
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
 from withstand.core.settings import InputPath
 from withstand.study.loading import ResolvedStudy
-from withstand.study.output.provenance import Sources
 from withstand.study.record.requirements import (
     LEADING,
     REVIEWED_AT,
@@ -26,6 +26,9 @@ from withstand.study.record.requirements import (
 )
 from withstand.study.record.settings import Record, Roles
 from withstand.study.summary import AnalysisSections
+
+with lazy_imports():
+    from withstand.study.output.provenance import Sources
 
 _DIGITS = 10
 """A value taken from a result may differ between machines in its last digits."""

@@ -4,14 +4,18 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import betaincinv, gammaincinv, gammaln, log_ndtr, ndtr, ndtri
 
-from withstand.analyses.limit_states.marginals import marginal_of
 from withstand.core import draws
 from withstand.core.arrays import Floats, Items
 from withstand.core.errors import Key, refuse, suggestion
-from withstand.study.uncertain.settings import Spread, UncertainInput
+from withstand.core.lazy import lazy_imports
+
+with lazy_imports():
+    from scipy.optimize import brentq
+
+    from withstand.analyses.limit_states.marginals import marginal_of
+    from withstand.study.uncertain.settings import Spread, UncertainInput
 
 KEY = Key("uncertain")
 _ROUNDING = 1e-9

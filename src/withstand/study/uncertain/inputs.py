@@ -17,14 +17,17 @@ from scipy.special import ndtri
 
 from withstand.core.arrays import Floats, Integers, Items
 from withstand.core.errors import Key, Problems, StudyError, listing, refuse
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
 from withstand.decision.risk.losses import GROUPS
 from withstand.study.conditions import Risk, StressTest
 from withstand.study.schema import StudySettings
 from withstand.study.uncertain.distributions import KEY, normal_scores, values_at
 from withstand.study.uncertain.keys import KeyPath, StudyKeys, dotted, overlaps, scaled
-from withstand.study.uncertain.known import DOUBTS, Kind
-from withstand.study.uncertain.settings import KnownDoubt, Spread, UncertainInput, Value
+
+with lazy_imports():
+    from withstand.study.uncertain.known import DOUBTS, Kind
+    from withstand.study.uncertain.settings import KnownDoubt, Spread, UncertainInput, Value
 
 DRAW = "draw"
 """The column of the table of simulations that numbers their draws."""

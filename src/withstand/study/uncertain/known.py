@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from withstand.core.errors import Key, listing, refuse
-from withstand.hazards.earthquake.hazard import EarthquakeSettings
-from withstand.hazards.maps.hazard import MapsSettings
-from withstand.hazards.rainfall.hazard import RainfallSettings
+from withstand.core.lazy import lazy_imports
 from withstand.study.schema import StudySettings
 from withstand.study.uncertain.settings import KnownDoubt, Spread, UncertainInput
+
+with lazy_imports():
+    from withstand.hazards.earthquake.hazard import EarthquakeSettings
+    from withstand.hazards.maps.hazard import MapsSettings
+    from withstand.hazards.rainfall.hazard import RainfallSettings
 
 Kind = Literal["value", "factor", "choice", "percentile", "offset"]
 _PERCENTILES = Spread(distribution="uniform", low=0.1, high=99.9)

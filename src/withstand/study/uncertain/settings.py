@@ -7,7 +7,16 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from withstand.analyses.limit_states.settings import RandomVariable, Share
-from withstand.core.settings import Number, Positive, Settings, Text, Texts, number, number_key
+from withstand.core.settings import (
+    Number,
+    Positive,
+    Settings,
+    Text,
+    Texts,
+    number,
+    number_key,
+    shorthand,
+)
 
 Value = float | str
 KnownDoubt = Literal["flood_fit", "fragility", "map_depth", "library_costs", "ground_motion"]
@@ -138,3 +147,6 @@ class UncertainInput(Spread):
             raise ValueError("has a `factor`, so its distribution belongs under that")
         elif any(isinstance(value, str) for value in self.factor.weights()):
             raise ValueError("the `values` of a `factor` must be numbers")
+
+
+UncertainEntry = Annotated[UncertainInput, shorthand("known", KnownDoubt | UncertainInput)]

@@ -6,15 +6,18 @@ from typing import Annotated, Any, Literal, TypeVar, cast
 from pydantic import Discriminator, Tag
 
 from withstand.core.errors import Key, refuse
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
 from withstand.core.settings import Settings, Text, Texts
 from withstand.core.system import Measure, System, SystemSettings
 from withstand.systems.coupled.measures import joint_measures, named_twice
-from withstand.systems.coupled.system import Coupled
 from withstand.systems.power.system import PowerSettings
 from withstand.systems.supply.listings import NetworkSettings
 from withstand.systems.supply.system import SupplySettings
 from withstand.systems.water.system import WaterSettings
+
+with lazy_imports():
+    from withstand.systems.coupled.system import Coupled
 
 _Kind = TypeVar("_Kind", bound=SystemSettings)
 

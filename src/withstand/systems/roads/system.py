@@ -15,6 +15,7 @@ from pydantic import Field, PlainValidator, model_validator
 from withstand.core import coordinates, units
 from withstand.core.arrays import Integers, Items, sum_by
 from withstand.core.errors import Key, listing, refuse, suggestion
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes, counted
 from withstand.core.objects import Objects, matching, note_unmatched
 from withstand.core.reasons import SERVICE
@@ -30,10 +31,6 @@ from withstand.core.system import (
     SystemFacts,
     SystemSettings,
 )
-from withstand.systems.roads.access.counting import edges_of_objects
-from withstand.systems.roads.access.destinations import with_destinations
-from withstand.systems.roads.access.routes import RoadsAsRead, Routes, routes_of
-from withstand.systems.roads.access.service import AccessService
 from withstand.systems.roads.access.settings import (
     ACCESS_COST,
     AccessSettings,
@@ -47,12 +44,10 @@ from withstand.systems.roads.assignment import (
     note_intact_faults,
     note_odd_scale,
 )
-from withstand.systems.roads.criticality import close_each, closures_of
 from withstand.systems.roads.demand.division import Division
 from withstand.systems.roads.demand.load import load_demand
 from withstand.systems.roads.demand.settings import DemandSettings
 from withstand.systems.roads.demand.zones import Demand
-from withstand.systems.roads.drawing import RoadDrawing, drawing_of
 from withstand.systems.roads.equilibrium.state import UNREACHABLE
 from withstand.systems.roads.network import BRIDGE, SECTION, TUNNEL, Network
 from withstand.systems.roads.networks.load import load_network
@@ -60,6 +55,14 @@ from withstand.systems.roads.networks.settings import NetworkSettings
 from withstand.systems.roads.networks.topology import straight_lines
 from withstand.systems.roads.objects import acts_on, count_structures, own_objects, placed_objects
 from withstand.systems.roads.traffic import Behaviour, Traffic
+
+with lazy_imports():
+    from withstand.systems.roads.access.counting import edges_of_objects
+    from withstand.systems.roads.access.destinations import with_destinations
+    from withstand.systems.roads.access.routes import RoadsAsRead, Routes, routes_of
+    from withstand.systems.roads.access.service import AccessService
+    from withstand.systems.roads.criticality import close_each, closures_of
+    from withstand.systems.roads.drawing import RoadDrawing, drawing_of
 
 _MOST_WINDING, _SLACK_KM = 9.0, 0.25
 
@@ -247,10 +250,10 @@ class Roads(System):
         if demand is not None and settings.demand is not None:
             self._solve_intact(demand, settings.demand, notes)
         flow = None if self._intact is None else self._intact.flow
-        roads = RoadsAsRead(network, settings.network.file, self._division, flow)
+        roads = network, settings.network.file, self._division, flow
         with notes.about(SERVICE):
             self.access = [
-                routes_of(name, service, roads, key / "access" / name, notes)
+                routes_of(name, service, RoadsAsRead(*roads), key / "access" / name, notes)
                 for name, service in settings.access.items()
             ]
         for routes in self.access:

@@ -7,13 +7,12 @@ import pandas as pd
 
 from withstand.core.arrays import Integers, Items
 from withstand.core.errors import Key, listing, refuse
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes, counted
 from withstand.core.objects import plain_name
 from withstand.formats import tntp
 from withstand.formats.tabular.cells import heading_count, read_cells
-from withstand.formats.tabular.matrices import Matrix, matrix_of, read_omx
 from withstand.formats.tabular.tables import Table, table_of
-from withstand.systems.roads.demand.gravity import gravity_trips
 from withstand.systems.roads.demand.settings import DemandSettings, TripColumns
 from withstand.systems.roads.demand.zones import (
     Demand,
@@ -26,6 +25,10 @@ from withstand.systems.roads.demand.zones import (
     zones_or_nodes,
 )
 from withstand.systems.roads.network import Network
+
+with lazy_imports():
+    from withstand.formats.tabular.matrices import Matrix, matrix_of, read_omx
+    from withstand.systems.roads.demand.gravity import gravity_trips
 
 _USUAL_NAMES = {
     "origin": ("origin", "o_zone_id", "orig_taz", "from", "from_zone", "o", "orig", "o_node_id"),

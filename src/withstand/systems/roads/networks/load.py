@@ -5,15 +5,18 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from withstand.core.errors import Key, refuse
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
 from withstand.formats import gmns, osm
 from withstand.formats.tabular.cells import TABLE_SUFFIXES
 from withstand.systems.roads.network import Network
-from withstand.systems.roads.networks.from_gmns import from_gmns
-from withstand.systems.roads.networks.from_lines import from_lines
-from withstand.systems.roads.networks.from_osm import from_osm
-from withstand.systems.roads.networks.from_tntp import from_tntp
 from withstand.systems.roads.networks.settings import NetworkSettings
+
+with lazy_imports():
+    from withstand.systems.roads.networks.from_gmns import from_gmns
+    from withstand.systems.roads.networks.from_lines import from_lines
+    from withstand.systems.roads.networks.from_osm import from_osm
+    from withstand.systems.roads.networks.from_tntp import from_tntp
 
 
 class _Format(NamedTuple):
