@@ -3,12 +3,13 @@
 import ast
 import builtins
 import importlib
-import inspect
 import pickle
 import sys
 import threading
 from pathlib import Path
+from types import FunctionType
 
+import numpy as np
 import pytest
 
 import withstand
@@ -69,7 +70,7 @@ def misuses(tree, stand_ins):
     }
     for node in ast.walk(tree):
         if isinstance(node, ast.Name) and node.id in stand_ins:
-            is_function = inspect.isfunction(resolved(stand_ins[node.id]))
+            is_function = isinstance(resolved(stand_ins[node.id]), FunctionType | np.ufunc)
             if node in in_kernels or not (node in fine or is_function):
                 yield f"line {node.lineno}: {node.id}"
 

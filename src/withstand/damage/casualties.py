@@ -3,11 +3,14 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from withstand.core.arrays import Floats
 from withstand.core.consequences import Consequences
+from withstand.core.lazy import lazy_imports
 from withstand.damage.event_damage import DamageDistribution
+
+with lazy_imports():
+    from scipy.special import ndtr, ndtri
 
 CASUALTIES = ("fatalities", "injuries")
 """The levels of injury, by the measures that count them."""

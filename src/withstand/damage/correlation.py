@@ -5,14 +5,17 @@ from typing import Annotated, Self
 import numpy as np
 import shapely
 from pydantic import Field, model_validator
-from scipy.spatial.distance import cdist
-from scipy.special import ndtr, ndtri
 
 from withstand.core import draws
 from withstand.core.arrays import Floats, Integers
 from withstand.core.errors import Key, listing, refuse
+from withstand.core.lazy import lazy_imports
 from withstand.core.objects import Objects
 from withstand.core.settings import Amount, Positive, Settings, Text
+
+with lazy_imports():
+    from scipy.spatial.distance import cdist
+    from scipy.special import ndtr, ndtri
 
 _MOST_PLACES = 5000
 

@@ -5,17 +5,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
 
 from withstand.core.arrays import Floats
 from withstand.core.consequences import Consequences
 from withstand.core.errors import Key, refuse
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
 from withstand.damage.curves import JUMP_TOLERANCE
 from withstand.damage.effects import consequences_of
 from withstand.damage.percentiles import Percentile
 from withstand.damage.settings import DamageModel
 from withstand.damage.states import DamageState, SplitState, TabulatedState
+
+with lazy_imports():
+    from scipy.special import ndtr
 
 _SLIGHT = 0.005
 """A chance too small to be worth a note."""

@@ -7,11 +7,14 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainValidator
-from scipy.special import ndtri
 
 from withstand.core.errors import Key, listing, refuse
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
 from withstand.core.settings import number, number_key
+
+with lazy_imports():
+    from scipy.special import ndtri
 
 Uncertain = float | dict[float, float]
 

@@ -4,15 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammainc
 
 from withstand.core.arrays import Floats, sum_by
 from withstand.core.consequences import ADDED, Consequences
 from withstand.core.errors import Key
 from withstand.core.hazard import Exposure
+from withstand.core.lazy import lazy_imports
 from withstand.damage.effects import consequences_of
 from withstand.damage.percentiles import Percentile
 from withstand.damage.settings import RepairRate
+
+with lazy_imports():
+    from scipy.special import gammainc
 
 _LARGEST_MEAN = 100.0
 """Beyond this, repairs are counted in bundles, which keeps their mean and widens their spread."""

@@ -10,16 +10,19 @@ from typing import Annotated, NotRequired, TypedDict
 import numpy as np
 import pandas as pd
 from pydantic import Field, PlainValidator
-from scipy.special import betaincinv, ndtri, stdtrit
 
 from withstand.core.arrays import Flags, Floats, Integers
 from withstand.core.errors import Key, refuse
 from withstand.core.grades import Verdict
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
 from withstand.core.reasons import Reason
 from withstand.core.settings import Positive, Settings, Text, number
 from withstand.core.system import MONEY, SHARE
 from withstand.decision.statistics import kernel_probability
+
+with lazy_imports():
+    from scipy.special import betaincinv, ndtri, stdtrit
 
 CONFIDENCE = 0.95
 _TELLING_DRAWS = 5

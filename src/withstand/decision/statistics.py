@@ -8,9 +8,12 @@ import math
 from typing import TypedDict
 
 import numpy as np
-from scipy.special import ndtr
 
 from withstand.core.arrays import Floats, Integers
+from withstand.core.lazy import lazy_imports
+
+with lazy_imports():
+    from scipy.special import ndtr
 
 
 class Statistics(TypedDict):

@@ -13,11 +13,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from charset_normalizer import from_bytes
-
 from withstand.core.errors import refuse
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
 from withstand.formats.limits import MOST_BYTES, check_bytes
+
+with lazy_imports():
+    from charset_normalizer import from_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -13,13 +13,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import entr
 
 from withstand.core import draws
 from withstand.core.arrays import Floats, Integers
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
 from withstand.damage.event_damage import DamageDistribution
 from withstand.simulation.chain import Chain, DrawnChain, WeightedEvent
+
+with lazy_imports():
+    from scipy.special import entr
 
 DETAILED = 1000
 """So many of a stress test's first simulations keep their damage and their service by day."""

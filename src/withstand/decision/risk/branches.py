@@ -6,10 +6,13 @@ from typing import Literal, TypedDict
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from withstand.core.arrays import Flags, Floats, Items, sum_by
+from withstand.core.lazy import lazy_imports
 from withstand.decision.risk.losses import Losses, Sample, standard_error
+
+with lazy_imports():
+    from scipy import special
 
 Shape = Literal["branches", "lognormal", "gamma"]
 

@@ -8,14 +8,17 @@ from typing import Annotated, Literal, Self, TypedDict
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
-from scipy.special import ndtr
 
 from withstand.core.arrays import Floats, sum_by
 from withstand.core.detail import DETAILS, FACTORS, Detail, factor_between
 from withstand.core.errors import Key, refuse
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
 from withstand.core.settings import Amount, Positive, Settings, Text, number, shorthand
 from withstand.decision.risk.losses import Losses
+
+with lazy_imports():
+    from scipy.special import ndtr
 
 TARGETS = {"1a": 0, "2a": 0, "2b": 1, "2c": 2, "2d": 2, "3c": 2, "3d": 2}
 """Table 3.14: the detail that each level asks for, as an index into `DETAILS`."""

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv, gammaln, log_ndtr, ndtr, ndtri
 
 from withstand.core import draws
 from withstand.core.arrays import Floats, Items
@@ -13,6 +12,7 @@ from withstand.core.lazy import lazy_imports
 
 with lazy_imports():
     from scipy.optimize import brentq
+    from scipy.special import betaincinv, gammaincinv, gammaln, log_ndtr, ndtr, ndtri
 
     from withstand.analyses.limit_states.marginals import marginal_of
     from withstand.study.uncertain.settings import Spread, UncertainInput

@@ -13,7 +13,6 @@ from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from withstand.core.arrays import Floats, Integers, Items
 from withstand.core.errors import Key, Problems, StudyError, listing, refuse
@@ -26,6 +25,8 @@ from withstand.study.uncertain.distributions import KEY, normal_scores, values_a
 from withstand.study.uncertain.keys import KeyPath, StudyKeys, dotted, overlaps, scaled
 
 with lazy_imports():
+    from scipy.special import ndtri
+
     from withstand.study.uncertain.known import DOUBTS, Kind
     from withstand.study.uncertain.settings import KnownDoubt, Spread, UncertainInput, Value
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.spatial import KDTree
 
 from withstand.core import coordinates
 from withstand.core.arrays import Flags, Floats, Integers, Items
 from withstand.core.errors import listing, refuse
 from withstand.core.ids import as_ids
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes, counted
 from withstand.formats.vector.layers import LINES, LayerFile, read_layer
 from withstand.systems.roads.demand.division import Division, divide
@@ -27,6 +27,9 @@ from withstand.systems.roads.network import (
     nodes_of,
 )
 from withstand.systems.roads.networks.topology import ends_of
+
+with lazy_imports():
+    from scipy.spatial import KDTree
 
 FAR_M = 5000.0
 FRAGMENT_DETOUR_M = 250.0

@@ -8,9 +8,12 @@ import numpy as np
 import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from withstand.core.arrays import Flags, Floats, Integers, Items
+from withstand.core.lazy import lazy_imports
+
+with lazy_imports():
+    from scipy.spatial import KDTree
 
 
 def ends_of(lines: Items) -> Floats:
