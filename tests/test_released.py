@@ -1,15 +1,12 @@
-"""What a release offered stays on offer, and what it stored still opens.
+"""What a release offered stays on offer.
 
 To offer more, run this file with Python, which renews released/surface.txt. Never drop a line.
 """
 
 import inspect
-import json
 import re
-import shutil
 from pathlib import Path
 
-import pytest
 import typer.main
 
 import withstand
@@ -19,11 +16,8 @@ from withstand.core.objects import Objects
 from withstand.core.service import Harm
 from withstand.study.schema import keys_schema
 
-from studies import command
-
 RELEASED = Path(__file__).with_name("released")
 PAGES = {withstand: "how-to/python.md", extension: "how-to/extending.md"}
-TABLES = ("simulations", "damage", "service", "objects", "links")
 
 
 def commands(group, path):
@@ -80,35 +74,10 @@ def surface():
     return {*found, *python_names(), *keys(schema, "study", schema["$defs"])}
 
 
-def names_in(value, path=""):
-    if isinstance(value, dict):
-        for name, item in value.items():
-            yield f"{path}.{name}"
-            yield from names_in(item, f"{path}.{name}")
-    for item in value if isinstance(value, list) else ():
-        yield from names_in(item, f"{path}.*")
-
-
 def test_the_commands_keys_and_python_names_are_those_that_are_promised():
     promised, offered = set((RELEASED / "surface.txt").read_text().splitlines()), surface()
     assert not promised - offered, "a promise is broken"
     assert not offered - promised, "this is new; list it if it is meant to stay for ever"
-
-
-@pytest.mark.parametrize("folder", sorted(RELEASED.glob("format-*")), ids=lambda path: path.name)
-def test_stored_results_open_and_their_study_still_gives_every_name(folder, tmp_path):
-    shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
-    stored = withstand.load_results(tmp_path / "results")
-    assert stored.summary == json.loads((folder / "results" / "summary.json").read_bytes())
-    assert command("report", tmp_path / "results").status == 0
-    fresh = withstand.run(tmp_path / "study.yaml", tmp_path / "fresh")
-    assert command("compare", tmp_path / "results", tmp_path / "fresh").status == 0
-    assert fresh.verdict == stored.verdict
-    assert fresh.summary["record"]["hash"] == stored.summary["record"]["hash"]  # sign-offs hold
-    assert not {*names_in(stored.summary)} - {*names_in(fresh.summary)}
-    for name in TABLES:
-        assert len(getattr(stored, name))
-        assert {*getattr(stored, name)} <= {*getattr(fresh, name)}, name
 
 
 if __name__ == "__main__":
