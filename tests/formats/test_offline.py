@@ -84,7 +84,7 @@ def listener(monkeypatch):
 def as_map(path):
     with open_raster(path, Notes()) as found:
         found.picture(found.crs, found.bounds, (2, 2))
-        return found.read(None)[0]
+        return found.read(None)
 
 
 def as_terrain(path):

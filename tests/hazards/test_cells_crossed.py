@@ -10,7 +10,7 @@ SHAPE = (4, 6)
 def shares(start, end):
     start, end = np.array(start, dtype=float), np.array(end, dtype=float)
     found, by_cell = cells_crossed(start, end, SHAPE), np.zeros((len(start), *SHAPE))
-    np.add.at(by_cell, (found.segment, found.row, found.column), found.share)
+    np.add.at(by_cell, (found.segment, found.row, found.column), found.end - found.begin)
     return by_cell
 
 

@@ -11,12 +11,13 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from withstand.core.arrays import Flags, Floats, Items
+from withstand.core.arrays import Flags, Floats, Integers, Items
 from withstand.core.assets import unit_counts
+from withstand.core.coordinates import pins_at
 from withstand.core.doubtful_number import DoubtfulNumber
 from withstand.core.errors import Key, listing, refuse, suggestion
 from withstand.core.ids import as_ids
-from withstand.core.notes import Notes, counted
+from withstand.core.notes import Notes, Pins, counted
 from withstand.core.packed import rows_of_merged_ids, tag_column
 from withstand.core.settings import Match
 from withstand.core.spelling import is_misspelling
@@ -68,6 +69,14 @@ class Objects:
     @cached_property
     def placed(self) -> Flags:
         return np.asarray(~shapely.is_missing(self.geometry), dtype=bool)
+
+    def describe(self, rows: Flags | Integers) -> str:
+        """Return some objects in words for a note: '2 objects (a, b)'."""
+        return f"{counted(len(self.ids[rows]), 'object')} ({listing(self.ids[rows], 4)})"
+
+    def pins(self, rows: Flags | Integers) -> Pins:
+        """Return a point on each of some objects, for a note to be shown on a map."""
+        return pins_at(self.geometry[rows], self.crs)
 
     def texts(self, attribute: str, key: str) -> Items:
         return as_ids(_column(self.table, attribute, key, "objects"))

@@ -12,10 +12,7 @@ import shapely
 from pyproj import CRS
 
 from withstand.core import coordinates
-from withstand.core.arrays import Flags, Floats, Integers, Items, sum_by
-from withstand.core.errors import refuse
-from withstand.core.hazard import Exposure
-from withstand.core.objects import Objects
+from withstand.core.arrays import Flags, Floats, Integers, Items, position_in_group, sum_by
 from withstand.formats.raster.rasters import Raster, transformed
 
 _HAIR = 1e-7
@@ -41,10 +38,6 @@ class Crossings:
     on_far_edge: Flags
     """Lying on the grid's last edge, where a larger grid would have it in the next cell."""
 
-    @property
-    def share(self) -> Floats:
-        return self.end - self.begin
-
 
 def cells_crossed(start: Floats, end: Floats, shape: tuple[int, int]) -> Crossings:
     """Return the parts of straight segments that are on a grid. Points are (column, row).
@@ -65,7 +58,7 @@ def cells_crossed(start: Floats, end: Floats, shape: tuple[int, int]) -> Crossin
         ends = start[:, axis] + np.stack([enter, leave]) * step[:, axis]
         first, last = np.floor(ends.min(axis=0)) + 1, np.ceil(ends.max(axis=0)) - 1
         crossing = np.repeat(each, np.maximum(last - first + 1, 0).astype(np.int64))
-        edge = first[crossing] + np.arange(len(crossing)) - np.searchsorted(crossing, crossing)
+        edge = first[crossing] + position_in_group(crossing)
         segments.append(crossing)
         stops.append((edge - start[crossing, axis]) / step[crossing, axis])
     segment, stop = np.concatenate(segments), np.concatenate(stops)
@@ -235,7 +228,7 @@ def _covering(pieces: Pieces, stops: Floats) -> tuple[Integers, Integers]:
         np.searchsorted(stops, 2 * pieces.segment + end) for end in (pieces.begin, pieces.end)
     )
     piece = np.repeat(np.arange(len(first)), last - first)
-    stretch = first[piece] + np.arange(len(piece)) - np.searchsorted(piece, piece)
+    stretch = first[piece] + position_in_group(piece)
     is_real = np.diff(stops)[stretch] > _SLIVER
     return stretch[is_real], piece[is_real]
 
@@ -244,22 +237,6 @@ def _cut(pieces: Pieces, piece: Integers, stops: Floats, stretch: Integers) -> P
     parts = pieces.chosen(piece)
     origin = 2 * parts.segment
     return replace(parts, begin=stops[stretch] - origin, end=stops[stretch + 1] - origin)
-
-
-def raster_exposure(objects: Objects, raster: Raster) -> Exposure:
-    """Return one raster's values above zero at the objects, with no checks of what they mean."""
-    assert objects.crs is not None
-    segments = Segments(objects.geometry, objects.crs)
-    crossings = segments.crossings(raster)
-    if not len(crossings.segment):
-        covers = coordinates.describe_on_earth(raster.bounds, raster.crs)
-        raise refuse(raster.name, coordinates.apart(covers, segments.extent, objects.crs))
-    row, column, values = crossings.row, crossings.column, np.zeros(len(crossings.row))
-    for window, cells in raster.windows(row, column):
-        within = row[cells] - window.row_off, column[cells] - window.col_off
-        values[cells] = raster.read(window)[0][within]
-    segment, share = crossings.segment[values > 0], crossings.share[values > 0]
-    return Exposure(segments.owner[segment], values[values > 0], segments.share[segment] * share)
 
 
 def _segments(geometry: Items) -> tuple[Integers, Floats, Floats, Floats]:

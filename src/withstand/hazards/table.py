@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from withstand.core import coordinates
 from withstand.core.arrays import Flags, Floats, Integers, group_rows
 from withstand.core.errors import Key, listing, refuse
 from withstand.core.hazard import Event, Exposure, Hazard, HazardSettings
@@ -209,7 +208,8 @@ def note_unknown_intensities(
         if is_given.all():
             continue
         cells = np.full(len(table), "", dtype=object)
-        cells[~is_given] = [_written(cell) for cell in table.columns[column][~is_given]]
+        written = table.columns[column][~is_given]
+        cells[~is_given] = [cell if isinstance(cell, str) else "" for cell in written]
         applies = np.isin(event, event[is_given]) & np.isin(group, group[is_given])
         is_unknown = ~is_given & (is_bare | applies | ((cells != "") & (classes is None)))
         for chosen in (is_unknown, (cells != "") & ~is_unknown):
@@ -223,15 +223,11 @@ def note_unknown_intensities(
                 "give the value, or write 0 where the event does not reach the object"
             )
             place = table.place(np.argmax(chosen))
-            pins = coordinates.pins_at(objects.geometry[named], objects.crs)
+            pins = objects.pins(named)
             if chosen is is_unknown:
                 notes.withhold("unknown_intensity", place, text, pins=pins)
             else:
                 notes.warn(place, text, pins=pins)
-
-
-def _written(cell: object) -> str:
-    return cell if isinstance(cell, str) else ""
 
 
 def note_events_without_rows(

@@ -6,7 +6,7 @@ acceptable risk. Each hazard is assessed by itself.
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NotRequired, TypedDict
 
 import numpy as np
@@ -176,7 +176,12 @@ def _hazard(
 
 
 def _criticality(
-    threat: Threat, steps: Floats, risks: dict[RiskName, float], unit: float, key: Key, notes: Notes
+    threat: Threat,
+    steps: Floats,
+    risks: dict[RiskName, float],
+    unit: float,
+    key: Key,
+    notes: Notes,
 ) -> Criticality:
     """Assess the steps, and the worst point between them if they would let a failure pass."""
     stepped = criticality_at(threat, threat.points_km(steps), risks, unit)
@@ -194,21 +199,17 @@ def _criticality(
 
 def _balance(criticality: Criticality, point: int) -> EnergyBalance:
     threat, line, season = criticality.threat, criticality.threat.line, criticality.season[point]
-    position, hours = (
-        line.route.at(criticality.breaks.km[[point]]),
-        criticality.breaks.repair_hours[[point]],
-    )
+    position = line.route.at(criticality.breaks.km[[point]])
+    hours = criticality.breaks.repair_hours[[point]]
     repair_hours = float(hours[0, season])
     backups: dict[str, BackupSupply] = {}
     for backup in line.backups:
         chance, energy = (
             float(by_season[0, season]) for by_season in threat.supply(backup, position, hours)
         )
-        km = (
-            None
-            if backup.position is None
-            else float(line.route.distances_km(position, backup.position)[0])
-        )
+        km = None
+        if backup.position is not None:
+            km = float(line.route.distances_km(position, backup.position)[0])
         backups[backup.name] = {
             "distance_km": km,
             "involved": float(threat.involved(backup, position)[0]),
@@ -247,19 +248,18 @@ def _note_slips(corridor: Corridor, line: SupplyLine, key: Key, notes: Notes) ->
     for place, value in walk(corridor, key):
         # A value by season is one step further down than its key.
         names = set(place.removeprefix(key).split(".")[-2:])
-        if (
-            isinstance(value, float)
-            and "availability" in names
-            and 0 < value <= _LEAST_AVAILABILITY
-        ):
+        is_share = "availability" in names
+        if is_share and isinstance(value, float) and 0 < value <= _LEAST_AVAILABILITY:
             notes.warn(place, f"is {value:g}, or {100 * value:g}% of the time; 95% is written 0.95")
         elif isinstance(value, CorridorEconomy) and value.corridor_value > value.gdp:
             text = "is more than `gdp`, which inflates the acceptable risk; are both in one unit?"
             notes.withhold("limit_out_of_range", place / "corridor_value", text)
     _note_dotted_thousands(corridor, key, notes)
-    for first, second in _alike_names([backup.name for backup in line.backups]):
-        text = f"'{first}' and '{second}' differ only by case or spacing, and both are counted"
-        notes.withhold("spelling", key / "backups", text)
+    first_of: dict[str, str] = {}
+    for name in (backup.name for backup in line.backups):
+        if is_misspelling(name, first := first_of.setdefault(folded(name), name)):
+            text = f"'{first}' and '{name}' differ only by case or spacing, and both are counted"
+            notes.withhold("spelling", key / "backups", text)
 
 
 def _note_dotted_thousands(corridor: Corridor, key: Key, notes: Notes) -> None:
@@ -284,13 +284,6 @@ def _note_dotted_thousands(corridor: Corridor, key: Key, notes: Notes) -> None:
                 notes.warn(place, doubt)
 
 
-def _alike_names(names: list[str]) -> Iterator[tuple[str, str]]:
-    first_of: dict[str, str] = {}
-    for name in names:
-        if is_misspelling(name, first := first_of.setdefault(folded(name), name)):
-            yield first, name
-
-
 def _note_cannot_fail(criticality: Criticality, damage_unit: float, key: Key, notes: Notes) -> None:
     """Withhold the pass of a hazard that would pass with no backups and whatever its design."""
     threat, settings = criticality.threat, criticality.threat.settings
@@ -309,9 +302,8 @@ def _note_cannot_fail(criticality: Criticality, damage_unit: float, key: Key, no
         notes.withhold("no_consequence", key / "seasons", text)
         return
     # Nothing stands in, and the design event comes at least once a year.
-    loss = (
-        float((threat.repair_hours[:, threat.occurs] * flow).max()) / threat.line.energy_per_value
-    )
+    lost_gj = float((threat.repair_hours[:, threat.occurs] * flow).max())
+    loss = lost_gj / threat.line.energy_per_value
     risk = min(limit.risk for limit in criticality.limits.values())
     index = float(equations.criticality_index(np.array(loss / damage_unit)))
     if risk >= index * damage_unit * max(rate, 1.0):

@@ -47,13 +47,8 @@ def read_backups(
         with problems.gathering():
             backups.append(_listed(name, backup, route, crs, year, key / "backups" / name))
     listed = len(backups)
-    if positions := {
-        name: backup.position for name, backup in corridor.backups.items() if backup.position
-    }:
-        names, points = (
-            np.array(list(positions), dtype=object),
-            shapely.points(list(positions.values())),
-        )
+    if given := {name: at for name, backup in corridor.backups.items() if (at := backup.position)}:
+        names, points = np.array(list(given), dtype=object), shapely.points(list(given.values()))
         note_stray_places(names, points, crs, key / "backups", notes, route.landmarks)
     for name, layer in corridor.backup_layers.items():
         place = key / "backup_layers" / name
@@ -133,9 +128,7 @@ def _note_positions(
 ) -> None:
     """Warn of positions that look wrong, and of a layer's sources that may be counted twice."""
     placed = [
-        (n, backup, backup.position)
-        for n, backup in enumerate(backups)
-        if backup.position is not None
+        (n, backup, at) for n, backup in enumerate(backups) if (at := backup.position) is not None
     ]
     trace = route.trace(route.crs)[1]
     if far := [

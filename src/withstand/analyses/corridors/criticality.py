@@ -96,10 +96,14 @@ class Criticality:
         at_point = {name: limit.at(point) for name, limit in self.limits.items()}
         return {"current": at_point.get("current"), "reassessed": at_point.get("reassessed")}
 
+    @property
+    def exceeds(self) -> dict[RiskName, Flags]:
+        """For each risk, the points at which it asks for more than the design, if there is one."""
+        limits = self.limits.items()
+        return {name: limit.exceeds for name, limit in limits if limit.exceeds is not None}
+
     def exceeded(self) -> dict[RiskName, bool]:
-        """Return for each risk whether it asks for more than the design anywhere."""
-        exceeds = {name: limit.exceeds for name, limit in self.limits.items()}
-        return {name: bool(where.any()) for name, where in exceeds.items() if where is not None}
+        return {name: bool(points.any()) for name, points in self.exceeds.items()}
 
     def verdict(self) -> Verdict | None:
         exceeded = self.exceeded().values()
@@ -132,21 +136,15 @@ def critical_sections(criticality: Criticality, hazard: str) -> list[CriticalSec
     """Return the sections under one hazard. Their rank is 0 until all hazards are `ranked`."""
     breaks, line = criticality.breaks, criticality.threat.line
     lost = breaks.repair_hours * (line.capacity - line.interruptible)[criticality.threat.occurs]
-    exceeds = {
-        name: limit.exceeds
-        for name, limit in criticality.limits.items()
-        if limit.exceeds is not None
-    }
-    nowhere, nothing = np.zeros_like(breaks.exposed), len(FINDINGS)
+    exceeds, nowhere, nothing = criticality.exceeds, np.zeros_like(breaks.exposed), len(FINDINGS)
     conditions = [
         exceeds.get("current", nowhere),
         exceeds.get("reassessed", nowhere),
         criticality.damage > 0,
         (breaks.backed_up < (1 + _THIN_MARGIN) * lost).any(axis=1),
     ]
-    finding = np.where(
-        breaks.exposed, np.select(conditions, list(range(nothing)), nothing), nothing
-    )
+    finding = np.select(conditions, list(range(nothing)), nothing)
+    finding[~breaks.exposed] = nothing
     runs = np.split(np.arange(len(finding)), np.flatnonzero(np.diff(finding)) + 1)
     runs = [run for run in runs if finding[run[0]] != nothing]
     if not runs:

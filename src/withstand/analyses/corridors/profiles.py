@@ -118,10 +118,8 @@ def _thinned(criticality: Criticality) -> Integers:
     edges = np.flatnonzero(np.diff(exposed))
     kept = [0, len(every) - 1, criticality.worst(), *edges, *(edges + 1)]
     for bucket in np.array_split(every[exposed], min(_BUCKETS, int(exposed.sum()))):
-        kept += [
-            bucket[criticality.damage[bucket].argmin()],
-            bucket[criticality.damage[bucket].argmax()],
-        ]
+        damage = criticality.damage[bucket]
+        kept += [bucket[damage.argmin()], bucket[damage.argmax()]]
     return np.unique(kept)
 
 
@@ -132,25 +130,24 @@ def map_summary(line: SupplyLine) -> MapSummary:
     full = shapely.linestrings(np.column_stack([trace, km]))
     thin = shapely.simplify(full, 1000 * route.length_km / _MAP_DETAIL, preserve_topology=False)
     corners = shapely.get_coordinates(thin, include_z=True)
+    names = [backup.name for backup in line.backups if backup.position is not None]
     return {
         "route": {"km": np.round(corners[:, 2], 6).tolist(), **_east_north(corners[:, :2], route)},
-        "backups": {"name": list(_places(line)), **_east_north(_stacked(_places(line)), route)},
+        "backups": {"name": names, **_east_north(_backup_points(line), route)},
     }
 
 
-def _places(line: SupplyLine) -> dict[str, Floats]:
-    """Return the backups that have a position, in the route's plane."""
-    placed = {
-        backup.name: backup.position for backup in line.backups if backup.position is not None
-    }
-    points = coordinates.reproject_points(_stacked(placed), line.route.crs, line.route.plane)
-    return dict(zip(placed, points, strict=True))
+def _backup_points(line: SupplyLine) -> Floats:
+    """Return the positions of the backups that have one, in the route's plane."""
+    positions = [backup.position for backup in line.backups if backup.position is not None]
+    points = np.array(positions, dtype=float).reshape(-1, 2)
+    return coordinates.reproject_points(points, line.route.crs, line.route.plane)
 
 
 def zone_outline(zone: Zone, line: SupplyLine) -> list[MapPoints]:
     """Return the edges of a zone that lie round the route and the backups."""
     route = line.route
-    shown = np.vstack([route.trace(route.plane)[1], _stacked(_places(line))])
+    shown = np.vstack([route.trace(route.plane)[1], _backup_points(line)])
     size = float(np.ptp(shown, axis=0).max())
     frame = shapely.box(*coordinates.grown(coordinates.bounds_of(shapely.points(shown)), size / 2))
     frame = coordinates.reproject(np.array([frame.segmentize(size / 20)]), route.plane, zone.crs)[0]
@@ -161,10 +158,6 @@ def zone_outline(zone: Zone, line: SupplyLine) -> list[MapPoints]:
     parts = shapely.get_parts(coordinates.reproject(np.array([near]), zone.crs, route.plane))
     edges = (shapely.get_coordinates(part) for part in parts)
     return [_east_north(edge, route) for edge in edges if len(edge) and np.isfinite(edge).all()]
-
-
-def _stacked(points: dict[str, Floats]) -> Floats:
-    return np.array(list(points.values()), dtype=float).reshape(-1, 2)
 
 
 def _east_north(points: Floats, route: Route) -> MapPoints:

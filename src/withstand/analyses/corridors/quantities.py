@@ -54,20 +54,15 @@ def converted(unit: str, kind: Kind) -> tuple[float, str]:
     word, _, rest = unit.strip().partition(" ")
     scale, plain = (_SCALES[word], rest) if word in _SCALES and rest else (1.0, unit)
     try:
-        target = next(
-            (candidate for candidate in _TARGETS[kind] if units.same_dimension(plain, candidate)),
-            None,
-        )
+        targets = [target for target in _TARGETS[kind] if units.same_dimension(plain, target)]
     except units.TwoMeaningsError as error:
         raise ValueError(f"{error}, after thousand or million if need be") from None
     except ValueError:
-        target = None
-    if target is None:
-        alternatives = {"energy": ", MWh or million m3", "flow": ", MW or million m3/d"}.get(
-            kind, ""
-        )
-        raise ValueError(f"expected a unit of {kind}, such as {_EXAMPLES[kind]}{alternatives}")
-    return scale * units.factor(plain, target), target
+        targets = []
+    if not targets:
+        others = {"energy": ", MWh or million m3", "flow": ", MW or million m3/d"}.get(kind, "")
+        raise ValueError(f"expected a unit of {kind}, such as {_EXAMPLES[kind]}{others}")
+    return scale * units.factor(plain, targets[0]), targets[0]
 
 
 def amount(text: object, kind: Kind) -> float:
@@ -87,12 +82,6 @@ def energy_factor(unit: str, kind: Kind, heating_value: str | None) -> float:
     if converted(split(heating_value, "MJ/m3")[1], "heating value")[1] != f"GJ/{fuel}":
         raise ValueError(f"{unit} needs a `heating_value` per {fuel}, not {heating_value}")
     return factor * amount(heating_value, "heating value")
-
-
-def energy(text: str, kind: Kind, heating_value: str | None) -> float:
-    """Return an energy in GJ, or a flow in GJ an hour."""
-    value, unit = split(text, _EXAMPLES[kind])
-    return value * energy_factor(unit, kind, heating_value)
 
 
 def _amount_of(kind: Kind, *, may_be_zero: bool = False) -> Check:
@@ -200,6 +189,9 @@ class Year:
         """Return GJ, or GJ an hour for a flow."""
         texts: list[str] = self._values(value, key)
         try:
-            return np.array([energy(text, kind, self.heating_value) for text in texts])
+            parts = [split(text, _EXAMPLES[kind]) for text in texts]
+            return np.array(
+                [n * energy_factor(unit, kind, self.heating_value) for n, unit in parts]
+            )
         except ValueError as error:
             raise refuse(key, str(error)) from None

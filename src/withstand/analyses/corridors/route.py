@@ -7,13 +7,10 @@ from functools import cached_property
 import numpy as np
 import shapely
 from pyproj import CRS, Geod
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from withstand.analyses.corridors.settings import Corridor, RouteLayer
 from withstand.core import coordinates
-from withstand.core.arrays import Flags, Floats, Integers
+from withstand.core.arrays import Flags, Floats, Integers, distances_along, nearby_groups
 from withstand.core.coordinates import LONGITUDE_LATITUDE
 from withstand.core.errors import Key, StudyError, listing, refuse
 from withstand.core.notes import Notes, Pins, counted
@@ -81,9 +78,8 @@ class Route:
     def locate(self, points: Floats, crs: CRS) -> Floats:
         """Return how far along the route it comes nearest to each point, which are in `crs`."""
         km, trace = self.trace(crs)
-        drawn = np.append(0.0, np.cumsum(np.hypot(*np.diff(trace, axis=0).T)))
         along = shapely.line_locate_point(shapely.linestrings(trace), shapely.points(points))
-        return np.asarray(np.interp(along, drawn, km))
+        return np.asarray(np.interp(along, distances_along(trace), km))
 
     @cached_property
     def landmarks(self) -> Pins:
@@ -194,7 +190,7 @@ def join_lines(layer: Layer, start: tuple[float, float] | None, key: Key, notes:
     metric = coordinates.metric_crs(layer.crs, parts, key)
     ends = np.concatenate([line[[0, -1]] for line in lines])
     ends_m = coordinates.reproject_points(ends, layer.crs, metric)
-    node = _nodes(ends_m)
+    node = nearby_groups(ends_m, _SNAP_M)
     degree = np.bincount(node)[node]
     for end in np.flatnonzero(degree > 2):
         meeting = layer.table.row_numbers[feature[np.flatnonzero(node == node[end]) // 2]]
@@ -229,13 +225,6 @@ def join_lines(layer: Layer, start: tuple[float, float] | None, key: Key, notes:
 
 def _point_text(point: Floats) -> str:
     return f"[{point[0]:.8g}, {point[1]:.8g}]"
-
-
-def _nodes(ends_m: Floats) -> Integers:
-    """Give the same number to ends that meet."""
-    pairs = KDTree(ends_m).query_pairs(_SNAP_M, output_type="ndarray")
-    near = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(ends_m),) * 2)
-    return np.asarray(connected_components(near, directed=False)[1])
 
 
 def _walk(node: Integers, first: int) -> list[int]:

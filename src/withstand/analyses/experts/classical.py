@@ -163,10 +163,7 @@ def _item_summary(elicited: NamedPanel, name: str) -> ItemSummary:
 
 
 def _by_percentile(elicited: NamedPanel, values: Sequence[float]) -> Quantiles:
-    return {
-        f"p{level:g}": quantile
-        for level, quantile in zip(elicited.percentiles, values, strict=True)
-    }
+    return dict(zip((f"p{level:g}" for level in elicited.percentiles), values, strict=True))
 
 
 def _scored(score: cooke.Score | None) -> Scores:

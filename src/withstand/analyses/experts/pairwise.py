@@ -89,9 +89,7 @@ def local_weights(answers: AnswersByQuestion, experts: Collection[str]) -> Local
     """Return the weights within each question by these experts, if they have linked everything."""
     weights = {}
     for question, by_expert in answers.items():
-        chosen = [
-            answer for name, given in by_expert.items() if name in experts for answer in given
-        ]
+        chosen = [answer for answer in _everyone(by_expert) if answer.expert in experts]
         if linked_parts(ratios := _ratios(question, chosen)).any():
             return None
         weights[question] = priorities(ratios).weights

@@ -107,12 +107,8 @@ def _items(
     problems.raise_any()
     if plain := [name for name, stated_keys in stated.items() if "scale" not in stated_keys]:
         notes.assume(key, f"these items have a linear scale: {listing(plain)}")
-    return {
-        name: PanelItem(
-            **{"scale": "linear"} | {word: value for word, (value, _) in stated_keys.items()}
-        )
-        for name, stated_keys in stated.items()
-    }
+    words = {name: {word: value for word, (value, _) in stated[name].items()} for name in stated}
+    return {name: PanelItem(**{"scale": "linear"} | given) for name, given in words.items()}
 
 
 def _given(rows: Sequence[Entry], items: Mapping[str, PanelItem]) -> dict[str, dict[str, Entry]]:

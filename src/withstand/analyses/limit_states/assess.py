@@ -258,9 +258,8 @@ def _note_surprises(solver: Solver, evidence: Evidence) -> None:
     if posterior.distance > _SURPRISING_SCORE:
         text = "what was survived or measured is far from what its variables allow"
         solver.notes.warn(solver.key, f"{text}; check both, and their units")
-    if evidence.readings and -2 * posterior.peak > chdtri(
-        len(evidence.readings), _SURPRISING_MISFIT
-    ):
+    readings = len(evidence.readings)
+    if readings and -2 * posterior.peak > chdtri(readings, _SURPRISING_MISFIT):
         solver.notes.warn(
             solver.key / "measured",
             "the readings disagree, with each other or with the rest, by more than their `sd` "

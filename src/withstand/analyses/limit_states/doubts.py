@@ -113,15 +113,10 @@ def _sign_of(state: Margin, name: str, space: Space, score: float | None) -> Int
 def note_unfailing_functions(state: Margin, structure: Structure, notes: Notes) -> None:
     """After sampling has met no failure, try each Python function at extreme values."""
     for margin in structure.margins.values():
-        is_random = margin.expression.names & set(state.random)
-        if (
-            margin.expression.tree is None
-            and is_random
-            and not _fails_at_extremes(state, margin, structure.space.cross_section())
-        ):
-            problem = (
-                f"was not negative even with its variables {_EXTREME:,.0f} times too large or small"
-            )
+        is_tried = margin.expression.tree is None and margin.expression.names & set(state.random)
+        if is_tried and not _fails_at_extremes(state, margin, structure.space.cross_section()):
+            extreme = f"{_EXTREME:,.0f} times too large or small"
+            problem = f"was not negative even with its variables {extreme}"
             notes.withhold("cannot_fail", margin.key, f"{problem}; {_HOW_TO_WRITE}")
 
 
@@ -227,9 +222,8 @@ def _called(name: str, arguments: list[Interval]) -> Interval:
     low, high = arguments[0]
     if name in ("min", "max"):
         return (min(lows), min(highs)) if name == "min" else (max(lows), max(highs))
-    if (name in _RISING_FROM_ZERO and low < 0) or (
-        name in ("asin", "acos") and max(-low, high) > 1
-    ):
+    is_beyond_one = name in ("asin", "acos") and max(-low, high) > 1
+    if is_beyond_one or (name in _RISING_FROM_ZERO and low < 0):
         raise _NoValueError
     if name in _RISING or name in _RISING_FROM_ZERO:
         return float(getattr(np, name)(low)), float(getattr(np, name)(high))

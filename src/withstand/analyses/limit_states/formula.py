@@ -112,17 +112,15 @@ def _term(node: ast.expr, text: str, names: set[str], depth: int) -> _Term:
             return applied(_OPERATORS[type(sign)], operand)
         case ast.Call(ast.Name(id=name), arguments, []):
             if name not in FUNCTIONS:
-                raise ValueError(f"calls '{name}', which is no function; {_functions(name)}")
+                hint = "the natural logarithm is 'log'" if name == "ln" else None
+                hint = hint or suggestion(name, FUNCTIONS)
+                raise ValueError(f"calls '{name}', which is no function; {hint}")
             if not arguments or (len(arguments) == 1) != (name in _OF_ONE):
                 count = "one value" if name in _OF_ONE else "two values or more"
                 raise ValueError(f"'{name}' takes {count}")
             return applied((_OF_ONE | _OF_SEVERAL)[name], *arguments)
     source = ast.get_source_segment(text, node) or text
     raise ValueError(f"'{source[:60]}' is not allowed; {_ALLOWED}")
-
-
-def _functions(name: str) -> str:
-    return "the natural logarithm is 'log'" if name == "ln" else suggestion(name, FUNCTIONS)
 
 
 _COMPARED = 3

@@ -281,11 +281,8 @@ def _read_specimens(test: LifeTest, notes: Notes) -> tuple[Floats, Floats, Flags
         )
     table.note_near_misses(columns, notes)
     if column := table.find("failed"):
-        table.reject(
-            np.array([text.lower() in BLANKS for text in table.texts(column)], dtype=bool),
-            column,
-            "expected true or false",
-        )
+        is_blank = np.array([text.lower() in BLANKS for text in table.texts(column)], dtype=bool)
+        table.reject(is_blank, column, "expected true or false")
         failed = table.flags(column, blank=True)
     else:
         notes.assume(table.name, "has no column 'failed', so every specimen failed")

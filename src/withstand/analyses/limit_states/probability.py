@@ -18,7 +18,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from withstand.analyses.limit_states.design_points import Score, probes
-from withstand.analyses.limit_states.sampling import Integrand, Means, draw, mixture, refitted
+from withstand.analyses.limit_states.sampling import (
+    Density,
+    Integrand,
+    Means,
+    draw,
+    mixture,
+    refitted,
+)
 from withstand.analyses.limit_states.settings import YEAR
 from withstand.analyses.limit_states.solver import Proposal, Solver
 from withstand.analyses.limit_states.structure import Evidence, FixedValues, Structure, with_fixed
@@ -87,9 +94,8 @@ class Chance:
 def ratio(numerator: Means, denominator: Means, upper_bound: float, column: int = 0) -> Chance:
     """Return a conditional chance from two independent estimates."""
     value = float(numerator.value[column] / denominator.value[0])
-    error = math.hypot(numerator.error[column], value * denominator.error[0]) / float(
-        denominator.value[0]
-    )
+    error = math.hypot(numerator.error[column], value * denominator.error[0])
+    error /= float(denominator.value[0])
     is_converged = numerator.is_converged and denominator.is_converged
     return Chance(min(value, 1.0), error, numerator.samples, is_converged, min(upper_bound, 1.0))
 
@@ -132,13 +138,20 @@ def likelihood(solver: Solver, evidence: Evidence, rng: np.random.Generator) -> 
     return at
 
 
+def _for_years(
+    density: Density, evidence: Evidence, integrand: Integrand, rng: np.random.Generator
+) -> Density:
+    """Refit a density if years were survived, of which the search behind it knew nothing."""
+    return refitted(density, integrand, rng) if evidence.years else density
+
+
 def evidence_mean(solver: Solver, evidence: Evidence) -> Means:
     """Return the mean likelihood, by which Bayes's rule divides."""
     if not evidence:
         return CERTAIN
     rng, density = solver.rng("likelihood"), solver.posterior(evidence).density
     integrand = likelihood(solver, evidence, rng)
-    density = refitted(density, integrand, rng) if evidence.years else density
+    density = _for_years(density, evidence, integrand, rng)
     means = solver.sampler.means(density, integrand, rng, tightening=DENOMINATOR_SHARE)
     if not means.value[0] > 1e-150:
         raise refuse(solver.key, "its variables rule out what it is said to have survived or shown")
@@ -187,9 +200,7 @@ class ConditionalModel:
             amounts[hits] = weight(u[hits]) if hits.any() else 0.0
             return amounts
 
-        density = (
-            refitted(proposal.density, integrand, rng) if self.evidence.years else proposal.density
-        )
+        density = _for_years(proposal.density, self.evidence, integrand, rng)
         means = self.solver.sampler.means(
             density, integrand, rng, tightening=NUMERATOR_SHARE if self.evidence else 1.0
         )
@@ -204,9 +215,7 @@ class ConditionalModel:
             hits = event(u) < 0
             return np.asarray(np.column_stack([hits, ~hits]) * weight(u)[:, None])
 
-        density = (
-            refitted(proposal.density, weight, rng) if self.evidence.years else proposal.density
-        )
+        density = _for_years(proposal.density, self.evidence, weight, rng)
         means = self.solver.sampler.means(density, integrand, rng, fewest=_PLAIN_DRAWS)
         (hit, missed), total = means.value, float(means.value.sum())
         if not hit:
@@ -272,8 +281,7 @@ def lifetime(model: ConditionalModel, years: int, discount_rate: float = 0.0) ->
         first[rows] *= survival_by_year(structure, u[rows], ahead[-1] - 1, rng)[:, evidence.years :]
         return np.column_stack([first.sum(axis=1), first @ worth, first, first.cumsum(axis=1)])
 
-    if evidence.years:
-        density = refitted(density, first_failures, rng)
+    density = _for_years(density, evidence, first_failures, rng)
     means = solver.sampler.means(
         density, first_failures, rng, tightening=NUMERATOR_SHARE, fewest=_DRAWS
     )

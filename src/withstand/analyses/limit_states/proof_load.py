@@ -115,7 +115,6 @@ def _level(
     proposal = solver.breaking(test, model.evidence, rng)
     breaks = model.chance(lambda u: test.least(space, u), proposal, rng)
     kept, updated, failure, gain = (0.0, 0.0), None, None, None
-    kept = 0.0, 0.0
     if breaks.value < 1:
         after = ConditionalModel.of(
             solver, replace(model.evidence, survived=[*model.evidence.survived, test])

@@ -182,9 +182,7 @@ class Solver:
             return Proposal(posterior, explored.upper_bound, is_reached=True, is_common=True)
         # A margin that often comes near zero draws the search from others that fail more often.
         # Their design points make up for that, but not once evidence has moved the variables.
-        planes = (
-            [_plane(region) for region in regions if region.any()] if evidence.quantities else []
-        )
+        planes = [_plane(region) for region in regions if region.any() and evidence.quantities]
         lost = [
             self._explore(evidence, [plane], rng)
             for plane in planes

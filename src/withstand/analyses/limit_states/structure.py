@@ -275,12 +275,9 @@ def _refuse_series(readings: Sequence[Reading], state: Margin) -> None:
     for reading in readings:
         names = reading.quantity.expression.names
         if names & yearly and (names, reading.along) in seen:
-            problem = (
-                f"measures {listing(sorted(names & yearly))} again, but all readings are of one"
-            )
-            raise refuse(
-                reading.quantity.key, f"{problem} past year; give several years to `fit_to`"
-            )
+            problem = f"measures {listing(sorted(names & yearly))} again"
+            cure = "but all readings are of one past year; give several years to `fit_to`"
+            raise refuse(reading.quantity.key, f"{problem}, {cure}")
         seen.add((names, reading.along))
 
 

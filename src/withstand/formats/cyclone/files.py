@@ -4,8 +4,8 @@ from pathlib import Path
 
 from withstand.core.errors import refuse
 from withstand.core.notes import Notes
-from withstand.formats.cyclone import hurdat2, ibtracs_csv, storm
-from withstand.formats.cyclone.ibtracs_netcdf import read_ibtracs_netcdf
+from withstand.formats.cyclone import hurdat2, ibtracs, storm
+from withstand.formats.cyclone.ibtracs import read_ibtracs_netcdf
 from withstand.formats.cyclone.tracks import TrackFile
 from withstand.formats.netcdf.variables import is_netcdf
 from withstand.formats.text import read_head, read_text
@@ -21,8 +21,8 @@ def read_tracks(path: Path, notes: Notes) -> TrackFile:
     number, first = next(((n, line) for n, line in lines if line.strip(", \t")), (0, ""))
     if not first:
         raise refuse(path.name, "is empty; expected the tracks of cyclones")
-    if ibtracs_csv.HEADER.search(text[:_HEAD_LETTERS].rpartition("\n")[0] or first):
-        return ibtracs_csv.read_ibtracs_csv(text, path.name, notes)
+    if ibtracs.HEADER.search(text[:_HEAD_LETTERS].rpartition("\n")[0] or first):
+        return ibtracs.read_ibtracs_csv(text, path.name, notes)
     text, first = _with_commas(text, first), _with_commas(first, first)
     if hurdat2.HEADER.fullmatch(first):
         return hurdat2.read_hurdat2(text, path.name, notes)

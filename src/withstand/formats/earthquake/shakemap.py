@@ -43,9 +43,8 @@ class ShakeMap:
     """Of the natural logarithms."""
 
     def covers(self, places: Floats) -> Flags:
-        return np.asarray(
-            (np.abs(_relative_positions(places, self.bounds) - 0.5) <= 0.5 + 1e-9).all(axis=0)
-        )
+        from_middle = np.abs(_relative_positions(places, self.bounds) - 0.5)
+        return np.asarray((from_middle <= 0.5 + 1e-9).all(axis=0))
 
     def at(self, grid: Floats, places: Floats) -> Floats:
         """Return one of its grids at longitudes and latitudes, by bilinear interpolation."""

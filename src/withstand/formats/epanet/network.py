@@ -3,7 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
@@ -53,10 +53,8 @@ class WaterNetwork:
 
 def read_inp(path: Path, notes: Notes) -> WaterNetwork:
     sections = read_sections(path, notes)
-    options, times = (
-        read_options(sections["OPTIONS"], path.name, notes),
-        read_times(sections["TIMES"]),
-    )
+    options = read_options(sections["OPTIONS"], path.name, notes)
+    times = read_times(sections["TIMES"])
     patterns, curves = _patterns(sections["PATTERNS"]), _curves(sections["CURVES"])
     pattern_at = {name: at for at, name in enumerate(patterns)}
     nodes = _by_id(
@@ -95,10 +93,10 @@ def read_inp(path: Path, notes: Notes) -> WaterNetwork:
         action = reader.action(line, 0, 1, ["OPEN", "CLOSED", "ACTIVE"])
         link_list[action.link].status = "" if action.value == "ACTIVE" else str(action.value)
     _check_joints(node_list, link_list)
-    drawn_nodes, drawn_links = _drawn(sections, nodes, links, notes)
+    _draw(sections, nodes, links, notes)
     controls, rules = list(reader.controls(sections["CONTROLS"])), reader.rules(sections["RULES"])
     return WaterNetwork(
-        path.name, options, times, drawn_nodes, drawn_links, [*patterns.values()], controls, rules
+        path.name, options, times, node_list, link_list, [*patterns.values()], controls, rules
     )
 
 
@@ -161,10 +159,10 @@ def _check_joints(nodes: Sequence[Node], links: Sequence[Link]) -> None:
             valves_at[at].append((link, side))
 
 
-def _drawn(
+def _draw(
     sections: _Sections, nodes: Mapping[str, Node], links: Mapping[str, Link], notes: Notes
-) -> tuple[list[Node], list[Link]]:
-    """Return the nodes and links with their places and tags."""
+) -> None:
+    """Give the nodes and links their places and tags."""
     points, vertices = {}, defaultdict(list)
     for line in sections["COORDINATES"]:
         line.expect(3, 4, "a node's id, x and y")
@@ -177,19 +175,11 @@ def _drawn(
             ids = listing(dict.fromkeys(line.words[0] for line in unknown), 4)
             problem = f"[{name}] has {counted(len(unknown), 'line')} for ids that the file lacks"
             notes.repair(unknown[0].place, f"{problem} ({ids}); left out")
-    tags = {
-        (line.choice(0, "first word", ["NODE", "LINK"]), line.word(1, "id")): " ".join(
-            line.words[2:]
-        )
-        for line in sections["TAGS"]
-    }
-    return (
-        [
-            replace(node, point=points.get(name), tag=tags.get(("NODE", name), ""))
-            for name, node in nodes.items()
-        ],
-        [
-            replace(link, vertices=vertices[name], tag=tags.get(("LINK", name), ""))
-            for name, link in links.items()
-        ],
-    )
+    tags = {}
+    for line in sections["TAGS"]:
+        element = line.choice(0, "first word", ["NODE", "LINK"]), line.word(1, "id")
+        tags[element] = " ".join(line.words[2:])
+    for name, node in nodes.items():
+        node.point, node.tag = points.get(name), tags.get(("NODE", name), "")
+    for name, link in links.items():
+        link.vertices, link.tag = vertices[name], tags.get(("LINK", name), "")

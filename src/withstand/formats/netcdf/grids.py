@@ -1,5 +1,6 @@
 """The variables of a NetCDF file that lie on a grid, and where their cells are (CF, 4 and 5)."""
 
+import itertools
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -208,8 +209,7 @@ def _gridded(variable: Variable, neighbours: Mapping[str, Variable]) -> Gridded 
     )
     pairs = [
         (x, y)
-        for x in xs
-        for y in ys
+        for x, y in itertools.product(xs, ys)
         if len(x.dimensions) == len(y.dimensions) and len({*x.dimensions, *y.dimensions}) == 2
     ]
     if pairs and len(pairs[0][0].dimensions) == 1 and all(map(_is_cell_count, pairs[0])):

@@ -110,8 +110,7 @@ def _on_grid(corners: Floats, crs: CRS, grid: Grid, grid_crs: CRS) -> tuple[Floa
     if grid_crs.is_geographic and np.isfinite(x).all():
         # Longitudes may count from 0 to 360, and a catchment must not be torn where they wrap.
         middle = grid.x + grid.dx * grid.columns / 2
-        anchor = x[0, 0] - 360 * np.round((x[0, 0] - middle) / 360)
-        x = x - 360 * np.round((x - anchor) / 360)
+        x = coordinates.longitudes_near(x, coordinates.longitudes_near(x[0, 0], middle))
     return (x - grid.x) / grid.dx, (y - grid.y) / grid.dy
 
 

@@ -63,7 +63,7 @@ def timed_by_their_ends(files: Files) -> Files:
     }
 
 
-def apart_by_bounds(
+def deaccumulate_by_bounds(
     totals: Floats, frames: Sequence[Frame], steps: Timeline, place: str, notes: Notes
 ) -> tuple[Floats, int]:
     """Return the rain of each step, and how many steps at the start cannot be known."""
@@ -80,10 +80,10 @@ def apart_by_bounds(
     return _differences(totals, restarts, continues, steps, place, notes)
 
 
-def apart_if_era5_land(
+def deaccumulate_if_era5_land(
     rain: Floats, steps: Timeline, place: str, notes: Notes
 ) -> tuple[Floats, int] | None:
-    """Return what `apart_by_bounds` does, if the values surely are totals since 00 UTC."""
+    """Return what `deaccumulate_by_bounds` does, if the values surely are totals since 00 UTC."""
     if steps.step_minutes != 60:
         return None
     restarts = _time_of_day_s(steps, np.arange(len(rain))) == HOUR_S

@@ -11,7 +11,7 @@ from withstand.core.arrays import Flags, Floats
 from withstand.core.coordinates import Bounds
 from withstand.core.errors import refuse
 from withstand.core.notes import Notes
-from withstand.formats.raster.rasters import Raster, is_geopackage_raster, open_raster, transformed
+from withstand.formats.raster.rasters import is_geopackage_raster, open_raster, transformed
 from withstand.formats.raster.tiles import RASTER_SUFFIXES
 
 _EDGE_POINTS = 20
@@ -54,7 +54,7 @@ def read_population(
         if raster.is_colour:
             raise refuse(path.name, "is a picture; expected a number of people in each cell")
         across = np.meshgrid(*np.linspace(extent[:2], extent[2:], _EDGE_POINTS).T)
-        corners = _cells_at(raster, np.reshape(across, (2, -1)).T, system_crs)
+        corners = raster.cells_at(np.reshape(across, (2, -1)).T, system_crs)
         corners = corners[np.isfinite(corners).all(axis=1)]
         size = np.array(raster.shape[::-1])
         low = np.floor(corners.min(axis=0, initial=np.inf)).clip(0, size)
@@ -63,7 +63,7 @@ def read_population(
             covered = coordinates.describe_on_earth(raster.bounds, raster.crs)
             raise refuse(path.name, coordinates.apart(covered, extent, system_crs))
 
-        probed = np.floor(_cells_at(raster, probes, system_crs))
+        probed = np.floor(raster.cells_at(probes, system_crs))
         is_outside = np.asarray(~((probed >= 0) & (probed < size)).all(axis=1))
         is_blank, has_zeros = np.zeros(len(probes), dtype=bool), False
         cells, values = [np.zeros((0, 2))], [np.zeros(0)]
@@ -88,10 +88,8 @@ def read_population(
             return coordinates.reproject_points(on_raster, raster.crs, system_crs)
 
         points = placed((0, 0))
-        (east_x, east_y), (south_x, south_y) = (
-            (placed((1, 0)) - points).T,
-            (placed((0, 1)) - points).T,
-        )
+        east_x, east_y = (placed((1, 0)) - points).T
+        south_x, south_y = (placed((0, 1)) - points).T
         return PopulationCells(
             points=points,
             values=np.concatenate(values),
@@ -101,12 +99,3 @@ def read_population(
             is_outside=is_outside,
             is_blank=is_blank,
         )
-
-
-def _cells_at(raster: Raster, points: Floats, crs: CRS) -> Floats:
-    """Return the column and the row of each point, with their fractions."""
-    x, y = coordinates.reproject_points(points, crs, raster.crs).T
-    with np.errstate(invalid="ignore"):
-        if raster.crs.is_geographic:
-            x = coordinates.longitudes_near(x, (raster.bounds[0] + raster.bounds[2]) / 2)
-        return transformed(~raster.transform, np.column_stack([x, y]))

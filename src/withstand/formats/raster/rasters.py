@@ -154,6 +154,22 @@ class Raster(ABC):
             top, left = block // across * WINDOW_CELLS, block % across * WINDOW_CELLS
             yield self._window(top, left), cells[first[index] : first[index + 1]]
 
+    def gather(self, rows: Integers, columns: Integers, read: Callable[[Window], Floats]) -> Floats:
+        """Return the values of some cells, with one `read` of each window that holds any."""
+        values = np.zeros(len(rows))
+        for window, cells in self.windows(rows, columns):
+            within = rows[cells] - window.row_off, columns[cells] - window.col_off
+            values[cells] = read(window)[within]
+        return values
+
+    def cells_at(self, points: Floats, crs: CRS) -> Floats:
+        """Return the column and the row of each point, with their fractions."""
+        x, y = coordinates.reproject_points(points, crs, self.crs).T
+        with np.errstate(invalid="ignore"):
+            if self.crs.is_geographic:
+                x = coordinates.longitudes_near(x, (self.bounds[0] + self.bounds[2]) / 2)
+            return transformed(~self.transform, np.column_stack([x, y]))
+
     def all_windows(self) -> Iterator[Window]:
         for top in range(0, self.shape[0], WINDOW_CELLS):
             for left in range(0, self.shape[1], WINDOW_CELLS):
@@ -180,24 +196,19 @@ class Raster(ABC):
             stored[np.isclose(stored, value, rtol=1e-7, atol=0)] = np.nan
         return stored
 
-    def read(self, window: Window) -> tuple[Floats, Floats]:
-        """Return a window's values, and the stored values of cells taken as undeclared nodata.
-
-        The first array is zero wherever there is no data, and the second is NaN at other cells.
-        """
+    def read(self, window: Window | None) -> Floats:
+        """Return a window's values, which are zero wherever there is no data."""
         return self._amounts(self.stored(window))
 
     def picture(
         self, crs: CRS, bounds: Bounds, shape: tuple[int, int], *, smooth: bool = False
     ) -> Floats:
         """Return the values resampled onto a small grid, for drawing. No data is zero."""
-        return self._amounts(self.stored_picture(crs, bounds, shape, smooth=smooth))[0]
+        return self._amounts(self.stored_picture(crs, bounds, shape, smooth=smooth))
 
-    def _amounts(self, stored: Floats) -> tuple[Floats, Floats]:
+    def _amounts(self, stored: Floats) -> Floats:
         values = self.encoding.scaled(stored)
-        is_marker = self.encoding.is_usual_marker(stored) | (values < 0)
-        amounts = np.where(is_marker | np.isnan(values), 0.0, values)
-        return amounts, np.where(is_marker, stored, np.nan)
+        return np.where(self.encoding.is_usual_marker(stored) | ~(values >= 0), 0.0, values)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -268,18 +279,12 @@ class _NetcdfRaster(Raster):
     def _resample(self, crs: CRS, bounds: Bounds, shape: tuple[int, int], smooth: bool) -> Floats:
         rows, columns = (index.ravel() + 0.5 for index in np.indices(shape))
         centres = transformed(from_bounds(*bounds, *shape[::-1]), np.column_stack([columns, rows]))
-        x, y = coordinates.reproject_points(centres, crs, self.crs).T
-        with np.errstate(invalid="ignore"):
-            if self.crs.is_geographic:
-                x = coordinates.longitudes_near(x, (self.bounds[0] + self.bounds[2]) / 2)
-            column, row = np.floor(transformed(~self.transform, np.column_stack([x, y]))).T
+        column, row = np.floor(self.cells_at(centres, crs)).T
         height, width = self.shape
         inside = np.flatnonzero((row >= 0) & (row < height) & (column >= 0) & (column < width))
         row, column = row[inside].astype(np.int64), column[inside].astype(np.int64)
-        picture = np.full(len(x), np.nan)
-        for window, cells in self.windows(row, column):
-            within = row[cells] - window.row_off, column[cells] - window.col_off
-            picture[inside[cells]] = self._read(window, np.float64)[within]
+        picture = np.full(len(centres), np.nan)
+        picture[inside] = self.gather(row, column, lambda window: self._read(window, np.float64))
         return picture.reshape(shape)
 
 

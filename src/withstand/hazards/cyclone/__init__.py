@@ -1,5 +1,5 @@
 """The hazard kind `cyclone`: the wind of tropical cyclones, from their tracks.
 
-`catalogue` reads and chooses the storms, `completion` fills in what their tracks lack, `vortex`
+`catalogue` reads and chooses the storms, `passages` fills in what their tracks lack, `vortex`
 turns each into short steps of Holland's model, and `wind_field` finds the peak wind at each place.
 """

@@ -22,7 +22,7 @@ from withstand.hazards.cyclone.holland import unit_vectors
 from withstand.hazards.cyclone.passages import Passage, passages_of
 from withstand.hazards.cyclone.settings import SURFACE_FACTORS, CycloneSettings
 from withstand.hazards.cyclone.wind_field import REACH_KM, Places, peak_wind, places_at
-from withstand.hazards.pieces import pieces_of
+from withstand.hazards.places import pieces_of
 
 GALE_MS = 17.5
 """A storm of a catalogue is an event if its 1-minute wind reaches this at some object."""

@@ -88,9 +88,7 @@ class EarthquakeSettings(ShakingSettings):
     def _has_earthquakes(self) -> Self:
         if bool(self.sources) == bool(self.events):
             raise ValueError("expected either `sources` or `events`; for both, make two hazards")
-        users = [
-            name for name, source in self.sources.items() if source.is_fitted or source.smoothing_km
-        ]
+        users = [name for name, source in self.sources.items() if source.needs_catalogue]
         if users and self.catalogue is None:
             raise ValueError(f"source {users[0]} is fitted or smoothed, so it needs a `catalogue`")
         return self
@@ -154,15 +152,10 @@ def note_doubts(
 
 def _note_biasing_choices(settings: EarthquakeSettings, key: Key, notes: Notes) -> None:
     sources = settings.sources.values()
-    if settings.catalogue and not any(
-        source.is_fitted or source.smoothing_km for source in sources
-    ):
+    if settings.catalogue and not any(source.needs_catalogue for source in sources):
         notes.warn(key / "catalogue", "has no effect, as no source is fitted or smoothed")
-    fitted = {
-        n: shapely.Polygon(source.area)
-        for n, source in settings.sources.items()
-        if source.is_fitted
-    }
+    named = settings.sources.items()
+    fitted = {name: shapely.Polygon(source.area) for name, source in named if source.is_fitted}
     for (name, zone), (neighbour, beside) in itertools.combinations(sorted(fitted.items()), 2):
         if (share := (zone & beside).area / min(zone.area, beside.area)) > _SLIVER:
             issue = f"overlaps {neighbour} by {share:.0%} of the smaller area, and both are fitted"
@@ -237,9 +230,7 @@ class Earthquakes(GeneratedHazard):
                 in_reach = dict(strata_of(name, source, law, where, self._sites.points, reach))
                 self._facts.setdefault("sources", {})[name] = {
                     "rate": law.rate,
-                    "simulated_rate": sum(
-                        (stratum.recurrence.rate for stratum in in_reach.values()), 0.0
-                    ),
+                    "simulated_rate": sum((s.recurrence.rate for s in in_reach.values()), 0.0),
                     "b": law.b if law.high > law.low else None,
                     "min_magnitude": law.low,
                     "max_magnitude": law.high,

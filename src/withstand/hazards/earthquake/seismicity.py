@@ -139,9 +139,8 @@ def main_shocks(shocks: Shocks) -> Flags:
     for shock in np.argsort(-magnitude, kind="stable"):
         if not is_taken[shock]:
             window = slice(first[shock], last[shock])
-            is_taken[window] |= ((points[window] - points[shock]) ** 2).sum(axis=1) <= km[
-                shock
-            ] ** 2
+            squared_km = ((points[window] - points[shock]) ** 2).sum(axis=1)
+            is_taken[window] |= squared_km <= km[shock] ** 2
             is_main[shock] = True
     return np.asarray(is_main)
 

@@ -91,6 +91,10 @@ class Source(Faulting):
     def is_fitted(self) -> bool:
         return self.rate is None and self.a is None
 
+    @property
+    def needs_catalogue(self) -> bool:
+        return self.is_fitted or bool(self.smoothing_km)
+
     @model_validator(mode="after")
     def _has_a_law(self) -> Self:
         if self.max_magnitude < self.min_magnitude:

@@ -10,7 +10,7 @@ from withstand.core import coordinates
 from withstand.core.arrays import Floats, Integers
 from withstand.core.errors import Key, listing, refuse
 from withstand.core.hazard import AnyHazard, Event, Exposure, GeneratedHazard, Hazard, Occurrence
-from withstand.core.notes import Notes, counted
+from withstand.core.notes import Notes
 from withstand.core.objects import Objects
 from withstand.core.settings import InputPath, Positive
 from withstand.formats.earthquake.shakemap import FIELDS, ShakeMap, intensities_in, read_shakemap
@@ -104,8 +104,8 @@ def _covered(grid: ShakeMap, sites: Sites, objects: Objects, notes: Notes) -> In
         covers = coordinates.describe_on_earth(grid.bounds, coordinates.LONGITUDE_LATITUDE)
         extent = coordinates.bounds_of(objects.geometry)
         raise refuse(grid.name, coordinates.apart(covers, extent, objects.crs))
-    if len(off := objects.ids[np.unique(sites.object[~is_covered])]):
-        problem = f"does not cover all of {counted(len(off), 'object')} ({listing(off, 4)})"
+    if len(off := np.unique(sites.object[~is_covered])):
+        problem = f"does not cover all of {objects.describe(off)}"
         notes.warn(grid.name, f"{problem}; off the map counts as no shaking")
     return np.flatnonzero(is_covered)
 

@@ -2,24 +2,24 @@
 
 import hashlib
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Self
 
 import numpy as np
-import pandas as pd
 import shapely
 from pydantic import model_validator
 
 from withstand.core import coordinates, units
 from withstand.core.arrays import Floats, Integers
-from withstand.core.errors import Key, listing, refuse
+from withstand.core.errors import Key, refuse
 from withstand.core.hazard import Exposure
-from withstand.core.notes import Notes, counted
+from withstand.core.notes import Notes
 from withstand.core.objects import Objects
 from withstand.core.settings import InputPath, Positive, Settings, Text, shorthand
 from withstand.formats.raster.rasters import open_raster
 from withstand.hazards.earthquake.geodesy import geocentric_km
-from withstand.hazards.on_raster import raster_exposure
-from withstand.hazards.pieces import pieces_of
+from withstand.hazards.on_raster import Segments
+from withstand.hazards.places import pieces_of
 
 _MOST_PIECES = 500_000
 _SOFTEST, _HARDEST = 50.0, 4000.0
@@ -84,9 +84,9 @@ def vs30_of(ground: Ground, objects: Objects, sites: Sites, key: Key, notes: Not
     if ground.attribute:
         vs30 = objects.numbers(ground.attribute, key / "attribute")[sites.object]
     if ground.file:
-        vs30 = np.where(np.isnan(vs30), _mapped(ground, sites, notes)[sites.place], vs30)
-    if len(lacking := objects.ids[np.unique(sites.object[np.isnan(vs30)])]):
-        text = f"is not known for all of {counted(len(lacking), 'object')} ({listing(lacking, 4)})"
+        vs30 = np.where(np.isnan(vs30), _mapped(ground.file, sites, notes)[sites.place], vs30)
+    if len(lacking := np.unique(sites.object[np.isnan(vs30)])):
+        text = f"is not known for all of {objects.describe(lacking)}"
         if ground.value is None:
             raise refuse(key, f"{text}; add a `value` for such places")
         if ground.attribute or ground.file:
@@ -98,16 +98,19 @@ def vs30_of(ground: Ground, objects: Objects, sites: Sites, key: Key, notes: Not
     return vs30
 
 
-def _mapped(ground: Ground, sites: Sites, notes: Notes) -> Floats:
-    assert ground.file is not None
-    places = shapely.points(sites.degrees)
-    spots = Objects(pd.DataFrame({"id": sites.names}), places, coordinates.LONGITUDE_LATITUDE)
-    with open_raster(ground.file, notes) as raster:
-        sampled = raster_exposure(spots, raster)
+def _mapped(path: Path, sites: Sites, notes: Notes) -> Floats:
+    """Return a raster's Vs30 at each place, NaN where it has none."""
+    places = Segments(shapely.points(sites.degrees), coordinates.LONGITUDE_LATITUDE)
+    with open_raster(path, notes) as raster:
+        cells = places.crossings(raster)
+        if not len(cells.segment):
+            covers = coordinates.describe_on_earth(raster.bounds, raster.crs)
+            raise refuse(raster.name, coordinates.apart(covers, places.extent, places.crs))
+        values = raster.gather(cells.row, cells.column, raster.read)
         try:
             factor = units.factor(raster.unit or "m/s", "m/s")
         except ValueError:
             raise refuse(raster.name, f"is in {raster.unit}; expected Vs30 in m/s") from None
-    vs30 = np.full(len(spots), np.nan)
-    vs30[sampled.object] = sampled.value * factor
+    vs30 = np.full(len(sites.names), np.nan)
+    vs30[places.owner[cells.segment[values > 0]]] = values[values > 0] * factor
     return vs30

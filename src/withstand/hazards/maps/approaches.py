@@ -4,17 +4,17 @@ A cell is often wider than the river, so its depth falls on the approaches as we
 bridge. The map alone cannot say whether they are truly flooded.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import shapely
 
-from withstand.core import coordinates, units
+from withstand.core import units
 from withstand.core.arrays import Flags, Integers
-from withstand.core.errors import Key, listing
+from withstand.core.errors import Key
 from withstand.core.hazard import Exposure
 from withstand.core.ids import as_ids
-from withstand.core.notes import Notes, counted
+from withstand.core.notes import Notes
 from withstand.core.objects import Objects
 
 _AT_THE_END_M = 1.0
@@ -66,18 +66,15 @@ class Structures:
         if is_doubtful.any():
             notes.warn(
                 key,
-                f"the deepest cell of {counted(is_doubtful.sum(), 'object')} "
-                f"({listing(objects.ids[is_doubtful], 4)}) also lies under a bridge, so its water "
-                "may be the river's and not on the road; give `cells_under_bridges: leave_out` "
-                "or `keep`",
-                pins=coordinates.pins_at(objects.geometry[is_doubtful], objects.crs),
+                f"the deepest cell of {objects.describe(is_doubtful)} also lies under a bridge, so "
+                "its water may be the river's and not on the road; give "
+                "`cells_under_bridges: leave_out` or `keep`",
+                pins=objects.pins(is_doubtful),
             )
 
-    def note_spared(self, spared: Sequence[int], key: Key, notes: Notes) -> None:
-        objects, rows = self._objects, list(spared)
+    def note_spared(self, spared: Integers, key: Key, notes: Notes) -> None:
         if not self._is_bridge.any():
             notes.warn(key, "has no effect, as no object has the `kind` bridge and its own shape")
-        elif rows:
-            message = f"{counted(len(rows), 'object')} ({listing(objects.ids[rows], 4)})"
-            pins = coordinates.pins_at(objects.geometry[rows], objects.crs)
-            notes.repair(key, f"wet cells under bridges are taken as dry for {message}", pins=pins)
+        elif len(spared):
+            text = f"wet cells under bridges are taken as dry for {self._objects.describe(spared)}"
+            notes.repair(key, text, pins=self._objects.pins(spared))

@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from withstand.core import coordinates, units
+from withstand.core import units
 from withstand.core.arrays import Flags
 from withstand.core.errors import Key, listing, refuse
 from withstand.core.hazard import Exposure
-from withstand.core.notes import Notes, Pins, counted
+from withstand.core.notes import Notes, Pins
 from withstand.core.objects import Objects
 from withstand.core.reasons import Reason
 from withstand.formats.raster.labels import (
@@ -167,11 +167,8 @@ class MapChecks:
         is_deep = on_ground & (peak > DEEP_M / self._in_metres(1.0))
         if not self._is_depth or not is_deep.any():
             return
-        problem = (
-            f"puts {counted(is_deep.sum(), 'object')} ({listing(objects.ids[is_deep], 4)}) over "
-            f"{DEEP_M:g} m deep, at up to {peak[is_deep].max():.4g} {self.unit}"
-        )
-        pins = coordinates.pins_at(objects.geometry[is_deep], objects.crs)
+        most, pins = f"{peak[is_deep].max():.4g} {self.unit}", objects.pins(is_deep)
+        problem = f"puts {objects.describe(is_deep)} over {DEEP_M:g} m deep, at up to {most}"
         wet = exposure.value[on_ground[exposure.object]]
         if is_deep.sum() <= (on_ground & (peak > 0)).sum() / 2:
             self._warn(f"{problem}; check the `unit` and `nodata`", pins=pins)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
 from pyproj import CRS
 
@@ -108,14 +109,9 @@ class MapsSettings(HazardSettings):
                 laid, reader.structures, key / "cells_under_bridges", notes
             )
         elif self.cells_under_bridges is None:
-            for name, unit in self.intensity_units().items():
-                if is_flood_depth(name, unit):
-                    maps_with_cells = [
-                        (laid_map.exposure, laid_map.cell)
-                        for laid_map in laid[name].values()
-                        if laid_map.cell is not None
-                    ]
-                    reader.structures.warn_of_approaches(maps_with_cells, unit, key, notes)
+            for name, unit in self.depths.items():
+                rasters = [(m.exposure, m.cell) for m in laid[name].values() if m.cell is not None]
+                reader.structures.warn_of_approaches(rasters, unit, key, notes)
         return _MapsHazard(self, reader, laid)
 
     def reload(
@@ -171,7 +167,7 @@ def _without_bridge_cells(
                 exposure, objects = structures.without_bridge_cells(before.exposure, before.cell)
                 maps[years] = replace(before, exposure=exposure, cell=None)
                 spared.update(objects.tolist())
-    structures.note_spared(sorted(spared), key, notes)
+    structures.note_spared(np.array(sorted(spared), dtype=np.int64), key, notes)
     return kept
 
 
@@ -215,11 +211,8 @@ class _MapsHazard(Hazard):
             f"worse than the map of {1 / often[-1]:g} years. Each map also stands for half the "
             "events down to the next, which suits a mean, and makes large losses too frequent",
         )
-        edges = [
-            often[0],
-            *((first + second) / 2 for first, second in itertools.pairwise(often)),
-            0.0,
-        ]
+        middles = ((first + second) / 2 for first, second in itertools.pairwise(often))
+        edges = [often[0], *middles, 0.0]
         return [upper - lower for upper, lower in itertools.pairwise(edges)]
 
     def picture(

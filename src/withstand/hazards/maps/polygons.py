@@ -10,7 +10,7 @@ from rasterio.features import rasterize
 from rasterio.transform import from_bounds
 
 from withstand.core import coordinates
-from withstand.core.arrays import Floats, Items
+from withstand.core.arrays import Floats, Items, position_in_group
 from withstand.core.errors import Problem, StudyError, listing
 from withstand.core.hazard import Exposure
 from withstand.core.notes import Notes, counted
@@ -41,7 +41,7 @@ def on_polygons(
     owner, polygon = shapely.STRtree(polygons).query(objects.geometry, "intersects")
     order = np.lexsort((-values[polygon], owner))
     owner, polygon = owner[order], polygon[order]
-    rank = np.arange(len(owner)) - np.searchsorted(owner, owner)
+    rank = position_in_group(owner)
     left = objects.geometry.copy()
     # An overlay dissolves a stretch that a line runs along twice, which would seem to be inside.
     for tangled in np.intersect1d(owner, np.flatnonzero(~shapely.is_simple(left))):

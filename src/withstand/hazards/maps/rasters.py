@@ -145,12 +145,13 @@ class RasterMap:
         return Sample(pieces, stored.chosen(is_marker), stored.chosen(np.isinf(values)), disputed)
 
     def _stored(self, raster: Raster, segments: Segments, tile: int) -> Pieces:
+        def surveyed(window: Window) -> Floats:
+            self.decoder.survey(raster, block := raster.stored(window))
+            return block
+
         crossings = segments.crossings(raster)
-        row, column, stored = crossings.row, crossings.column, np.zeros(len(crossings.row))
-        for window, cells in raster.windows(row, column):
-            block = raster.stored(window)
-            self.decoder.survey(raster, block)
-            stored[cells] = block[row[cells] - window.row_off, column[cells] - window.col_off]
+        row, column = crossings.row, crossings.column
+        stored = raster.gather(row, column, surveyed)
         cell = (tile << _TILE_BITS) + row * raster.shape[1] + column
         return Pieces(
             crossings.segment, crossings.begin, crossings.end, stored, cell, crossings.on_far_edge

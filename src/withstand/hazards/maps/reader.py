@@ -7,10 +7,10 @@ import numpy as np
 from pyproj import CRS
 
 from withstand.core import coordinates, units
-from withstand.core.arrays import Flags, Floats, Integers, Items, sum_by
+from withstand.core.arrays import Floats, Integers, Items, sum_by
 from withstand.core.errors import Key, listing, refuse
 from withstand.core.hazard import Exposure
-from withstand.core.notes import Notes, Pins, counted
+from withstand.core.notes import Notes, counted
 from withstand.core.objects import Objects
 from withstand.formats.raster.labels import Label, length_unit_in
 from withstand.hazards.maps.approaches import Structures
@@ -159,11 +159,11 @@ class MapReader:
         return LaidMap(source, exposure, has_water=summary.wet > 0, dryness=dryness)
 
     def _note_unknown_polygons(self, polygons: Items, checks: MapChecks) -> None:
-        covered = on_polygons(self._objects, polygons, np.ones(len(polygons)))[0]
-        if (affected := self._objects_in(covered.object)).any():
-            problem = f"has no {checks.intensity} in a polygon over {self._named(affected)}"
+        objects, notes = self._objects, self._notes
+        if len(rows := np.unique(on_polygons(objects, polygons, np.ones(len(polygons)))[0].object)):
+            problem = f"has no {checks.intensity} in a polygon over {objects.describe(rows)}"
             text = f"{problem}, which counts as dry; give the value, or remove the polygon"
-            self._notes.withhold("unknown_intensity", checks.name, text, pins=self._pins(affected))
+            notes.withhold("unknown_intensity", checks.name, text, pins=objects.pins(rows))
 
     def _subtract_terrain(
         self,
@@ -177,23 +177,21 @@ class MapReader:
     ) -> LaidMap:
         """Return depths by the shapes of `segments`. `owner` is the object of each segment."""
         terrain, heights = _terrain_of(source, checks.unit)
-        keys, unit = terrain.source, heights.unit
-        ground = terrain.sample(segments, self._notes).pieces
-        self._check_raster_unit(
-            terrain, replace(checks, name=keys.name, unit=unit), key / "terrain"
-        )
+        name, objects, notes = terrain.source.name, self._objects, self._notes
+        ground = terrain.sample(segments, notes).pieces
+        terrain_checks = replace(checks, name=name, unit=heights.unit)
+        self._check_raster_unit(terrain, terrain_checks, key / "terrain")
         depths = subtracted(levels, ground)
-        if (unknown := self._objects_in(owner[depths.segment[np.isnan(depths.value)]])).any():
-            problem = f"has no height under the water at {self._named(unknown)}, which count as dry"
-            self._notes.withhold("unknown_intensity", keys.name, problem, pins=self._pins(unknown))
+        if len(unknown := np.unique(owner[depths.segment[np.isnan(depths.value)]])):
+            text = f"has no height under the water at {objects.describe(unknown)}"
+            pins = objects.pins(unknown)
+            notes.withhold("unknown_intensity", name, f"{text}, which count as dry", pins=pins)
         at_zero = subtracted(levels.chosen(levels.value == 0), ground)
-        if (
-            source.nodata is None
-            and (below := self._objects_in(owner[at_zero.segment[at_zero.value > 0]])).any()
-        ):
-            problem = f"floods {self._named(below)} with a level of exactly 0"
+        below = np.unique(owner[at_zero.segment[at_zero.value > 0]])
+        if source.nodata is None and len(below):
+            problem = f"floods {objects.describe(below)} with a level of exactly 0"
             cure = "if 0 means dry, give `nodata: 0`"
-            self._notes.warn(source.name, f"{problem}; {cure}", pins=self._pins(below))
+            notes.warn(source.name, f"{problem}; {cure}", pins=objects.pins(below))
         laid = LaidMap(source, *_wet(depths, segments), terrain=terrain)
         if -np.inf < highest_level <= heights.lowest < np.inf:
             problem = (
@@ -213,31 +211,31 @@ class MapReader:
             raise refuse(name, f"{problem}; expected it under `classes`, with 0 if it is dry")
         if len(raster.source.file) > 1:
             notes.assume(name, f"read as one map of {counted(len(raster.source.file), 'tile')}")
-        if (marked := self._objects_in(owner[sample.at_markers.segment])).any():
+        if len(marked := np.unique(owner[sample.at_markers.segment])):
             notes.repair(
                 name,
                 f"undeclared nodata ({_codes(sample.at_markers, 3)}) under "
-                f"{counted(marked.sum(), 'object')} read as zero; "
+                f"{counted(len(marked), 'object')} read as zero; "
                 "if such a value is real, list the map's true `nodata`",
-                pins=self._pins(marked),
+                pins=self._objects.pins(marked),
             )
         if isinstance(raster.decoder, AmountDecoder):
             self._note_ambiguous(name, sample.at_markers, raster.decoder)
-        if (disputed := self._objects_in(owner[sample.disputed])).any():
-            problem = f"its tiles overlap and differ at {self._named(disputed)}; the highest holds"
-            cure = "are they all of one return period?"
-            notes.warn(name, f"{problem}, but {cure}", pins=self._pins(disputed))
+        if len(disputed := np.unique(owner[sample.disputed])):
+            problem = f"its tiles overlap and differ at {self._objects.describe(disputed)}"
+            cure = "the highest holds, but are they all of one return period?"
+            notes.warn(name, f"{problem}; {cure}", pins=self._objects.pins(disputed))
         self._note_uncovered(name, sample)
         return sample.pieces
 
     def _note_ambiguous(self, name: str, at_markers: Pieces, decoder: AmountDecoder) -> None:
         """Withhold a pass if what is read as no data may be the deepest water."""
         pieces = at_markers.chosen(np.isin(at_markers.value, list(decoder.ambiguous)))
-        if (affected := self._objects_in(self._segments.owner[pieces.segment])).any():
-            codes = _codes(pieces, 3)
-            problem = f"{codes} under {self._named(affected)} is read as no data, but could be real"
+        if len(affected := np.unique(self._segments.owner[pieces.segment])):
+            codes, where = _codes(pieces, 3), self._objects.describe(affected)
+            problem = f"{codes} under {where} is read as no data, but could be real"
             cure = f"give `nodata: [{codes}]` if it means no data, and else `nodata: []`"
-            pins = self._pins(affected)
+            pins = self._objects.pins(affected)
             self._notes.withhold("unknown_intensity", name, f"{problem}; {cure}", pins=pins)
 
     def _note_uncovered(self, name: str, sample: Sample) -> None:
@@ -249,17 +247,8 @@ class MapReader:
                 name,
                 f"does not cover {counted(off.sum(), 'object')}, and covers {partly.sum():,} only "
                 f"in part ({listing(objects.ids[off | partly], 4)}); off the map counts as zero",
-                pins=self._pins(off | partly),
+                pins=self._objects.pins(off | partly),
             )
-
-    def _objects_in(self, rows: Integers) -> Flags:
-        return np.asarray(np.bincount(rows, minlength=len(self._objects)) > 0)
-
-    def _named(self, chosen: Flags) -> str:
-        return f"{counted(chosen.sum(), 'object')} ({listing(self._objects.ids[chosen], 4)})"
-
-    def _pins(self, chosen: Flags) -> Pins:
-        return coordinates.pins_at(self._objects.geometry[chosen], self._crs)
 
     def cells_lower(self, laid: LaidMap, than: LaidMap) -> int:
         """Count the cells in which one map is below another; none unless they share a grid."""

@@ -114,13 +114,9 @@ class OpenQuakeSettings(HazardSettings):
                 f"level {read.levels[is_certain.any(axis=0)][-1]:g}, which gives no rate. The "
                 "least that fits is taken; a shorter investigation time would give the true one",
             )
-        probability, is_held = (
-            np.minimum(probability, ALMOST_CERTAIN),
-            self.curves.beyond_last == "held",
-        )
-        return SiteCurves(
-            matched, read.levels, probability, years, self.curves.steps_per_interval, is_held
-        )
+        probability = np.minimum(probability, ALMOST_CERTAIN)
+        steps, is_held = self.curves.steps_per_interval, self.curves.beyond_last == "held"
+        return SiteCurves(matched, read.levels, probability, years, steps, is_held)
 
     def _check_unit(self, name: str, values: Floats, key: Key, notes: Notes) -> None:
         unit, usual, place = self.units[name], usual_unit(name), key / "units" / name

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from withstand.core.arrays import Floats, Integers, sum_by
-from withstand.core.errors import Key, listing, refuse
+from withstand.core.errors import Key, refuse
 from withstand.core.hazard import Exposure
-from withstand.core.notes import Notes, counted
+from withstand.core.notes import Notes
 from withstand.core.objects import Objects
 from withstand.hazards.earthquake.geodesy import geocentric_km
-from withstand.hazards.pieces import pieces_of
+from withstand.hazards.places import pieces_of
 
 _PIECE_KM = 0.1
 
@@ -43,11 +43,8 @@ def match_sites(
             f"{distance_km.min():,.1f} km from one. Check the objects' `crs`",
         )
     if len(far := np.unique(owner[~is_near])):
-        notes.warn(
-            key,
-            f"{name} has no site within {within_km:g} km of all or part of "
-            f"{counted(len(far), 'object')} ({listing(objects.ids[far], 4)}); no shaking there",
-        )
+        problem = f"{name} has no site within {within_km:g} km of all or part of"
+        notes.warn(key, f"{problem} {objects.describe(far)}; no shaking there")
     message = (
         f"objects take the nearest site of {name}, at most {distance_km[is_near].max():.1f} km away"
     )

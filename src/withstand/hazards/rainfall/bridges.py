@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from withstand.core import coordinates
 from withstand.core.arrays import Flags, Floats, Integers, Items
 from withstand.core.errors import Key, listing, refuse
 from withstand.core.hazard import History
@@ -26,7 +25,7 @@ def of_kind(objects: Objects, kind: str) -> Flags:
 
 
 def pins_of(objects: Objects, rows: Integers) -> Pins:
-    return coordinates.pins_at(objects.geometry[rows], objects.crs)
+    return objects.pins(rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +85,7 @@ def _crosses(bridges: Items, chainage_m: Floats, reach: Reach, cell_m: float) ->
     A traced river's place is too rough to go by, so there a bridge must span half of the channel's
     width, measured across the flow. So must one that stops short of a drawn centre line.
     """
-    course = reach.course
-    ahead = course.points_at(chainage_m + cell_m) - course.points_at(chainage_m - cell_m)
-    sideways = ahead[:, ::-1] * (1, -1) / np.hypot(*ahead.T)[:, None]
+    course, sideways = reach.course, reach.course.across(chainage_m, cell_m)
     points, bridge = shapely.get_coordinates(bridges, return_index=True)
     offset_m = (points * sideways[bridge]).sum(axis=1)
     starts = np.searchsorted(bridge, np.arange(len(bridges)))

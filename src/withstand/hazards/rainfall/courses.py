@@ -12,7 +12,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from withstand.core import coordinates
-from withstand.core.arrays import Floats, Integers
+from withstand.core.arrays import Floats, Integers, distances_along
 from withstand.core.errors import Key, refuse, suggestion
 from withstand.core.grid import OUTSIDE
 from withstand.core.notes import Notes, Pins
@@ -49,7 +49,7 @@ class Course:
 
     @cached_property
     def chainage_m(self) -> Floats:
-        return np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(self.points, axis=0).T))])
+        return distances_along(self.points)
 
     @cached_property
     def line(self) -> shapely.LineString:
@@ -57,6 +57,11 @@ class Course:
 
     def points_at(self, chainage_m: Floats) -> Floats:
         return np.column_stack([np.interp(chainage_m, self.chainage_m, xy) for xy in self.points.T])
+
+    def across(self, chainage_m: Floats, over_m: float) -> Floats:
+        """Return unit vectors at right angles to the river's heading over `over_m` each way."""
+        ahead = self.points_at(chainage_m + over_m) - self.points_at(chainage_m - over_m)
+        return np.asarray(ahead[:, ::-1] * (1, -1) / np.hypot(*ahead.T)[:, None])
 
     def nearest(self, points: Floats, within_m: float = np.inf) -> tuple[Floats, Floats]:
         """Return each point's distance to the river, and the chainage there."""

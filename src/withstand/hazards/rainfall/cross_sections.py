@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 
 from withstand.core import coordinates
-from withstand.core.arrays import Floats, Integers
+from withstand.core.arrays import Floats, Integers, distances_along
 from withstand.core.errors import refuse
 from withstand.core.notes import Notes, counted
 from withstand.formats.tabular.tables import Table, TableFile, read_table
@@ -227,8 +227,7 @@ def cut_reach(
         f"is cut into the terrain at sections {spacing_m:g} m apart, which end as walls "
         f"{floodplain_m:g} m to each side; it has only the terrain's dykes, and the `dykes`",
     )
-    ahead = course.points_at(chainage_m + _HEADING_M) - course.points_at(chainage_m - _HEADING_M)
-    sideways = ahead[:, ::-1] * (1, -1) / np.hypot(*ahead.T)[:, None]
+    sideways = course.across(chainage_m, _HEADING_M)
     outward_m = (
         half_m + np.arange(0.5, max(floodplain_m - half_m, cell_m) / cell_m * 2) * cell_m / 2
     )
@@ -344,7 +343,7 @@ def _section(rows: Table, course: Course, terrain: Terrain) -> CrossSection:
     manning = rows.numbers(rows.find("manning"), blank=course.settings.manning, above=0)
     if column := rows.find("manning"):
         rows.reject(manning > 1, column, "expected Manning's n, such as 0.035")
-    offset_m = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(points, axis=0).T))])
+    offset_m = distances_along(points)
     if len(rows) < 3 or not 0 < offset_m[-1] < np.inf:
         raise refuse(rows.place(0), "starts a section with no width; expected three points or more")
     lowest = np.flatnonzero(height_m == height_m.min())

@@ -68,9 +68,12 @@ class Distribution(ABC):
     shapes: Floats
     """The shapes among which the confidence band looks."""
 
-    @abstractmethod
     def variate(self, period: Values, shape: Values) -> Floats:
-        """Return the standard variate that is exceeded once in `period` values, on average."""
+        """Return the standard variate that is exceeded once in `period` values, on average.
+
+        Gumbel's distribution, the GEV and the Pareto all have the Box-Cox transform of the period.
+        """
+        return np.asarray(boxcox(period, shape))
 
     @abstractmethod
     def estimate(self, ascending: Floats) -> Parameters:
@@ -100,9 +103,6 @@ class Gumbel(Distribution):
     label, method = "Gumbel", "L-moments"
     parameter_names: tuple[str, ...] = ("location", "scale")
     shapes = np.zeros(1)
-
-    def variate(self, period: Values, shape: Values) -> Floats:
-        return np.asarray(boxcox(period, shape))
 
     def estimate(self, ascending: Floats) -> Parameters:
         l1, l2, _ = map(float, l_moments(ascending))
@@ -172,9 +172,6 @@ class GeneralisedPareto(Distribution):
     label, method = "Generalised Pareto", "L-moments"
     parameter_names = ("threshold", "scale", "shape")
     shapes = np.linspace(-2, 1.5, 36)
-
-    def variate(self, period: Values, shape: Values) -> Floats:
-        return np.asarray(boxcox(period, shape))
 
     def estimate(self, ascending: Floats) -> Parameters:
         l1, l2, _ = map(float, l_moments(ascending))

@@ -1,7 +1,7 @@
 """The hazard kind `rainfall`: storms, floods and mudflows by the hour (Lam et al. 2018, 3.3).
 
-`RainfallSettings.load` fits the flood `frequency` at the `gauge`, and prepares the `land` and then
-the `hydraulics`; `reload` keeps the stages that a change leaves alone. Each simulation then runs
+`RainfallSettings.load` fits the flood `frequency` at the `gauge`, and prepares the two `stages`,
+the land and the hydraulics; `reload` keeps those that a change leaves alone. A simulation runs
 `Rainfall.occur`, through these modules:
 
     storms    rain by cell and hour, scaled to give the flood of the return period
@@ -48,8 +48,6 @@ from withstand.hazards.rainfall.flooding import Flooding
 from withstand.hazards.rainfall.floodplain import FloodplainCells
 from withstand.hazards.rainfall.frequency import FloodFrequency, FloodFrequencySummary
 from withstand.hazards.rainfall.gauge import fit_gauge
-from withstand.hazards.rainfall.hydraulics import Hydraulics, hydraulics_of
-from withstand.hazards.rainfall.land import Land, gauge_point
 from withstand.hazards.rainfall.long_profile import long_profiles
 from withstand.hazards.rainfall.mudflows import MudflowSources, Releases, runouts_of
 from withstand.hazards.rainfall.profile import DEEPEST_M, WaterProfiles
@@ -64,12 +62,10 @@ from withstand.hazards.rainfall.settings import (
     Storms,
     TerrainSource,
 )
+from withstand.hazards.rainfall.stages import Hydraulics, Land, gauge_point, hydraulics_of
 from withstand.hazards.rainfall.storms import Storm, StormSource
 from withstand.hazards.rainfall.terrain import load_terrain
-from withstand.hazards.rainfall.typical_floods import (
-    first_flooding,
-    note_first_flooding,
-)
+from withstand.hazards.rainfall.typical_floods import first_flooding, note_first_flooding
 
 RETURN_PERIODS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
 _MOST_RAIN_CELLS = 2_500_000
@@ -217,11 +213,8 @@ class RainfallSettings(HazardSettings):
             return self.load(objects, key, notes)
         if _of_the_land(self) != _of_the_land(before):
             return self.load(objects, key, notes)
-        land, basin, hydraulics = (
-            loaded.land.with_rivers(self.rivers),
-            loaded.basin,
-            loaded.hydraulics,
-        )
+        land = loaded.land.with_rivers(self.rivers)
+        basin, hydraulics = loaded.basin, loaded.hydraulics
         if self.runoff != before.runoff:
             if isinstance(self.runoff.curve_number, float):
                 land = land.with_curve_number(self.runoff.curve_number)
@@ -288,11 +281,6 @@ class Rainfall(GeneratedHazard):
     def bridges(self) -> Bridges:
         return self.hydraulics.bridges
 
-    @property
-    def scenes(self) -> Scenes:
-        terrain, rain = self.land.terrain.grid, self.land.rain_grid
-        return Scenes(terrain, rain, self.flooding.floodplain, self.mudflows)
-
     def events_at(self, return_period: float | None, key: Key) -> Sequence[Event]:
         """Without a return period, return bands of them, whose rates add up to one a year."""
         first, last = RETURN_PERIODS[0], RETURN_PERIODS[-1]
@@ -341,11 +329,14 @@ class Rainfall(GeneratedHazard):
             "mudflows": len(released.source),
             "duration_hours": hours,
         }
+        scenes = Scenes(
+            self.land.terrain.grid, self.land.rain_grid, self.flooding.floodplain, self.mudflows
+        )
         return Occurrence(
             replace(event, return_period=years, duration_hours=hours, features=features),
             {name: history.until(hours) for name, history in histories.items() if name in wanted},
             {"rain": storm.rain_mm[-1], "discharge": discharge[GAUGE]},
-            lambda grid, hour: self.scenes.at(grid, hour, storm, water, released),
+            lambda grid, hour: scenes.at(grid, hour, storm, water, released),
         )
 
     def _return_period(self, event: Event, seed: int, simulation: int) -> float:

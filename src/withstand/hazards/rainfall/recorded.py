@@ -145,9 +145,9 @@ def _rain_of_each_step(
     steps = timeline(totals.timed_by_their_ends(files) if has_totals else files, place, notes)
     rain, apart = _depths(storm, frames, stored, steps, key, notes), None
     if has_totals:
-        apart = totals.apart_by_bounds(rain, frames, steps, place, notes)
+        apart = totals.deaccumulate_by_bounds(rain, frames, steps, place, notes)
     elif is_depth and all(frame.is_ecmwf_accumulation for frame in frames):
-        apart = totals.apart_if_era5_land(rain, steps, place, notes)
+        apart = totals.deaccumulate_if_era5_land(rain, steps, place, notes)
     # A total may pass the world record for an hour, but is never negative.
     checked = rain if apart is None else np.where(rain < 0, rain, apart[0])
     for frame, values, step in zip(frames, stored, steps.step_of_frame, strict=True):

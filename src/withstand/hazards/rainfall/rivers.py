@@ -5,22 +5,14 @@ a tributary can start from the level at its confluence. Cross-sections are numbe
 rivers in turn, and a fractional number such as 4.25 is a point between two of them.
 """
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 
 from withstand.core.arrays import Floats
 from withstand.core.errors import refuse
 from withstand.core.notes import Notes
-from withstand.hazards.rainfall.cross_sections import (
-    LEAST_SLOPE,
-    SLOPE_OVER_M,
-    Reach,
-    cut_reach,
-    given_reach,
-)
-from withstand.hazards.rainfall.land import Land
+from withstand.hazards.rainfall.cross_sections import LEAST_SLOPE, SLOPE_OVER_M, Reach
 from withstand.hazards.rainfall.profile import (
     DEEPEST_M,
     DEPTHS_M,
@@ -58,10 +50,7 @@ class Rivers:
         )
         self._junctions = [self._junction(reach) for reach in reaches]
         self._slopes = [
-            0.0
-            if reach.course.settings.boundary_depth_m
-            or (junction is not None and _ends_at_mouth(reach))
-            else _slope(reach, notes)
+            0.0 if _has_boundary_level(reach, junction) else _slope(reach, notes)
             for reach, junction in zip(reaches, self._junctions, strict=True)
         ]
 
@@ -127,29 +116,10 @@ class Rivers:
         }
 
 
-def reaches_of(
-    land: Land, basin: Basin, flood_m3s: Callable[[float], Floats], notes: Notes
-) -> list[Reach]:
-    """Return each river's cross-sections. `flood_m3s` gives a return period's flood by outlet."""
-
-    def flood_along(river: int, years: float, chainage_m: Floats) -> Floats:
-        return interpolate(flood_m3s(years), basin.outlet_at(river, chainage_m))
-
-    reaches: list[Reach] = []
-    for river, profile_m in enumerate(land.long_profiles_m):
-        course, terrain = land.courses[river], land.terrain
-        if channel := course.settings.channel:
-            receiving = reaches[course.joins.river] if course.joins else None
-            flood = partial(flood_along, river)
-            reaches.append(cut_reach(channel, course, profile_m, receiving, terrain, flood, notes))
-        else:
-            assert course.settings.sections is not None
-            reaches.append(given_reach(course.settings.sections, course, terrain, notes))
-    return reaches
-
-
-def _ends_at_mouth(reach: Reach) -> bool:
-    return bool(reach.course.chainage_m[-1] - reach.chainage_m[-1] < _MOUTH_M)
+def _has_boundary_level(reach: Reach, junction: Floats | None) -> bool:
+    """Return whether the level at a river's end is stated, or is that of the river it joins."""
+    ends_at_mouth = reach.course.chainage_m[-1] - reach.chainage_m[-1] < _MOUTH_M
+    return bool(reach.course.settings.boundary_depth_m or (junction is not None and ends_at_mouth))
 
 
 def _slope(reach: Reach, notes: Notes) -> float:

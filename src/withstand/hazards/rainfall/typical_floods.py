@@ -10,10 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from withstand.core.arrays import Floats
-from withstand.core.errors import Key, StudyError, listing
-from withstand.core.notes import Notes, counted
+from withstand.core.errors import Key, StudyError
+from withstand.core.notes import Notes
 from withstand.core.objects import Objects
-from withstand.hazards.rainfall.bridges import pins_of
 from withstand.hazards.rainfall.flooding import Flooding
 from withstand.hazards.rainfall.rivers import Rivers
 from withstand.hazards.rainfall.runoff import Basin
@@ -69,11 +68,11 @@ def note_first_flooding(
         return
     years, level_m = first
     wet = flooding.wet_objects(level_m)
-    what = f"{counted(len(wet), 'object')} ({listing(objects.ids[wet], 4)})"
+    what = objects.describe(wet)
     advice = "check each `channel`'s `depth_m` or `holds_years`, and the `dykes`"
     if years > 1:
         text = f"first flood at a return period of about {years:,g} years, reaching {what}"
         notes.assume(key, f"{text}; if that is not as you know them, {advice}")
     else:
         text = f"flood {what} every year; unless that is so, {advice}"
-        notes.warn(key, text, pins=pins_of(objects, wet))
+        notes.warn(key, text, pins=objects.pins(wet))

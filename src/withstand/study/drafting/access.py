@@ -3,7 +3,7 @@
 from withstand.core.errors import StudyError
 from withstand.core.notes import Notes, counted
 from withstand.core.system import System
-from withstand.formats.osm_places import read_tagged
+from withstand.formats.osm import read_tagged
 from withstand.study.drafting.draft_text import DraftText
 from withstand.study.drafting.input_file import GUESS, INVENTED, InputFile
 from withstand.systems.roads.access.places import is_osm

@@ -139,7 +139,7 @@ def _raster_classes(raster: Raster) -> DepthKeys:
         return DepthKeys()
     codes: set[float] = set()
     for window in raster.all_windows():
-        codes.update(np.unique(raster.read(window)[0]).tolist())
+        codes.update(np.unique(raster.read(window)).tolist())
         if len(codes) > _MOST_CLASSES + 1:
             return DepthKeys()
     labels = {as_id(code): legend.get(code, "") for code in sorted(codes - {0.0})}

@@ -38,6 +38,13 @@ class Nodes:
     ends_only: Flags
     """Nodes that a route may start or end at, but not pass through."""
 
+    def extended(self, ids: Items, points: Floats, *, ends_only: bool = False) -> "Nodes":
+        return Nodes(
+            np.append(self.ids, ids),
+            np.vstack([self.points, points]),
+            np.append(self.ends_only, np.full(len(ids), ends_only)),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class RoadArcs:

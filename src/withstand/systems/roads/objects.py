@@ -8,11 +8,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from withstand.core import coordinates
-from withstand.core.arrays import Floats, Integers, Items, group_rows
+from withstand.core.arrays import (
+    Floats,
+    Integers,
+    Items,
+    connected_groups,
+    group_rows,
+    position_in_group,
+)
 from withstand.core.errors import Problems, listing, nearest
 from withstand.core.ids import as_ids
 from withstand.core.notes import Notes, counted
@@ -38,7 +43,7 @@ def own_objects(network: Network) -> Objects:
     length_km = links["length_km"].to_numpy(dtype=float)
     pieces = section_counts(links) * has_object
     link = np.repeat(np.arange(len(links)), pieces)
-    number = np.arange(len(link)) - np.searchsorted(link, link) + 1
+    number = position_in_group(link) + 1
     ids, twin = links["id"].to_numpy(dtype=object), network.twin[link]
 
     geometry = lines[link]
@@ -261,10 +266,9 @@ _NAMING = ("{}:name", "{}:ref", "{}_name", "{}_id", "structure_id", "structure_n
 
 def structures(network: Network) -> list[Integers]:
     """Return the links of each bridge or tunnel that has more than one, in the links' order."""
-    count = len(network.links)
     pairs = np.array([*_continuing(network, BRIDGE), *_continuing(network, TUNNEL)], dtype=np.int64)
-    graph = coo_array((np.ones(len(pairs)), tuple(pairs.reshape(-1, 2).T)), shape=(count, count))
-    structure = connected_components(graph, directed=False)[1]
+    first, second = pairs.reshape(-1, 2).T
+    structure = connected_groups(first, second, len(network.links))
     members = defaultdict(list)
     for link in np.unique(pairs).tolist():
         members[structure[link]].append(link)

@@ -176,7 +176,7 @@ class Rates:
     def of(self, shortfall: Floats) -> Floats:
         """Take the shortfalls by state and node, and return rates by state, part and rate."""
         lost = (self._members @ shortfall.T).T.reshape(len(shortfall), *self._shape)
-        lost = np.where(lost > 100 * NOISE, lost, 0.0)
+        lost = np.where(lost > ROUNDING, lost, 0.0)
         return np.asarray(self.intact + np.einsum("spe,re->spr", lost, self._weights))
 
     def highest(self, delivered: Floats) -> Floats:

@@ -8,12 +8,9 @@ import numpy as np
 import pandas as pd
 import shapely
 from pyproj import CRS
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from withstand.core import coordinates
-from withstand.core.arrays import Floats, Integers, Items
+from withstand.core.arrays import Floats, Integers, Items, nearby_groups
 from withstand.core.errors import Key, listing, refuse
 from withstand.core.notes import Notes, Pins, counted
 from withstand.core.reasons import SERVICE
@@ -186,13 +183,8 @@ class NetworkReader:
         of_node = network.nodes.set_index("id")["geometry"].reindex(at).to_numpy(dtype=object)
         places = np.where(shapely.is_missing(rows.geometry), of_node, rows.geometry)
         facilities["class"] = facilities.get("class", name)
-        ends = {
-            "id": "to " + facilities["id"],
-            "from": facilities["id"],
-            "to": at,
-            "capacity": capacity,
-        }
-        edges = pd.DataFrame(ends).assign(directed=False, kind=CONNECTOR, geometry=None)
+        edges = pd.DataFrame({"id": "to " + facilities["id"], "from": facilities["id"], "to": at})
+        edges = edges.assign(capacity=capacity, directed=False, kind=CONNECTOR, geometry=None)
         return Network(facilities.assign(kind=FACILITY, node=acts_at, geometry=places), edges)
 
 
@@ -203,10 +195,8 @@ def _junction_names(table: Table, ends: Items, listed: Rows | None, notes: Notes
     if listed:
         listed.table.reject(shapely.is_missing(given), "id", "expected a place, to meet the lines")
     points = shapely.get_coordinates(np.concatenate([given, ends.ravel()]))
-    first, second = KDTree(points).query_pairs(_SNAP_M, output_type="ndarray").T
-    near = coo_array((np.ones(len(first)), (first, second)), shape=(len(points),) * 2)
-    count, group = connected_components(near, directed=False)
-    names = np.array([f"junction {number + 1}" for number in range(count)], dtype=object)
+    group = nearby_groups(points, _SNAP_M)
+    names = np.array([f"junction {number + 1}" for number in np.unique(group)], dtype=object)
     if listed:
         is_apart = ~np.isin(group[: len(given)], group[len(given) :])
         listed.table.reject(is_apart, "id", "it is at no line's end; list it under `facilities`")

@@ -30,7 +30,7 @@ from withstand.core.system import (
 )
 from withstand.systems.needs import main_network_name, needs_of, note_needs
 from withstand.systems.supply import connectivity
-from withstand.systems.supply.delivery import Delivery, Rates
+from withstand.systems.supply.delivery import ROUNDING, Delivery, Rates
 from withstand.systems.supply.flow import NOISE
 from withstand.systems.supply.grid import Grid, own_objects, placed_objects, targets
 from withstand.systems.supply.listings import NetworkSettings, amount_and_daily
@@ -215,7 +215,7 @@ class Supply(System):
         nodes, short = self._network.nodes, grid.graph.demand - grid.intact.delivered
         if not grid.intact.delivered[grid.network == 0].any():
             raise refuse(self._key, "delivers nothing even intact; are its sources connected?")
-        if (is_short := short > 100 * NOISE).any():
+        if (is_short := short > ROUNDING).any():
             amounts = zip(nodes["id"][is_short], (short * grid.scale)[is_short], strict=True)
             problem = listing((f"{name} by {amount:.4g}" for name, amount in amounts), 5)
             message = f"even intact, demand is not met at {problem}; only further losses count"

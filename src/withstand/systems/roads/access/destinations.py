@@ -1,6 +1,6 @@
 """The places that people must reach: from a table, a layer, or OpenStreetMap's tags."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from withstand.core.arrays import Integers, Items
 from withstand.core.errors import Key, listing, refuse, suggestion
 from withstand.core.notes import Notes, counted
 from withstand.core.objects import Objects
-from withstand.formats.osm_places import read_tagged
+from withstand.formats.osm import read_tagged
 from withstand.systems.roads.access.joining import NOWHERE
 from withstand.systems.roads.access.places import PLACING_COLUMNS, is_osm, read_places, refuse_keys
 from withstand.systems.roads.access.settings import DestinationSettings
@@ -108,13 +108,7 @@ def with_destinations(objects: Objects, destinations: Destinations, service: str
     table[texts] = table[texts].fillna("")
     points = shapely.point_on_surface(destinations.shapes[is_new])
     joined = Objects.sorted(table, np.append(objects.geometry, points), objects.crs)
-    return Objects(
-        joined.table,
-        joined.geometry,
-        joined.crs,
-        not_chosen=objects.not_chosen,
-        left_out=objects.left_out,
-    )
+    return replace(joined, not_chosen=objects.not_chosen, left_out=objects.left_out)
 
 
 def objects_of(destinations: Destinations, objects: Objects, key: Key, notes: Notes) -> Integers:

@@ -12,11 +12,11 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from withstand.core.arrays import Flags, Floats, Integers, sum_by
+from withstand.core.arrays import Flags, Floats, Integers, position_in_group, sum_by
 from withstand.core.errors import refuse
 from withstand.systems.roads.demand.access import FRAGMENT_DETOUR_M, entrances, main_links
 from withstand.systems.roads.demand.division import Division, runs_along_line
-from withstand.systems.roads.network import Network, Nodes, RoadArcs, main_component
+from withstand.systems.roads.network import Network, RoadArcs, main_component
 from withstand.systems.roads.objects import section_counts
 
 NOWHERE = -1
@@ -150,7 +150,11 @@ def split_at(
     stop, stop_link, stop_share = _stops(link[within], share[within], length_m, network)
     node[within] = len(network.nodes.ids) + stop
     stop_node = len(network.nodes.ids) + np.arange(len(stop_link))
-    nodes = _with_stops(network, stop_link, stop_share)
+    points = shapely.line_interpolate_point(
+        network.geometry[stop_link], stop_share, normalized=True
+    )
+    names = np.array([f"place on a road {number}" for number in range(len(points))], dtype=object)
+    nodes = network.nodes.extended(names, shapely.get_coordinates(points))
 
     # A road that is stored once for each direction is split in both.
     twin = network.twin[stop_link]
@@ -164,7 +168,7 @@ def split_at(
     first, last = (np.searchsorted(keys[order], 2 * arcs.link + bound) for bound in span.T)
     shares, stops = np.append(stop_share[order], 0.0), np.append(stop_node[order], 0)
     arc = np.repeat(np.arange(count), last - first + 1)
-    after = first[arc] + np.arange(len(arc)) - np.searchsorted(arc, arc)
+    after = first[arc] + position_in_group(arc)
     is_first, is_last = after == first[arc], after == last[arc]
     begins = np.where(is_first, span[arc, 0], shares[after - 1])
     ends = np.where(is_last, span[arc, 1], shares[after])
@@ -194,13 +198,3 @@ def _stops(
         part, return_index=True, return_inverse=True, return_counts=True
     )
     return stop, link[first], sum_by(stop, share, len(first)) / places
-
-
-def _with_stops(network: Network, link: Integers, share: Floats) -> Nodes:
-    points = shapely.line_interpolate_point(network.geometry[link], share, normalized=True)
-    names = [f"place on a road {number}" for number in range(len(link))]
-    return Nodes(
-        np.append(network.nodes.ids, np.array(names, dtype=object)),
-        np.vstack([network.nodes.points, shapely.get_coordinates(points)]),
-        np.append(network.nodes.ends_only, np.zeros(len(link), dtype=bool)),
-    )

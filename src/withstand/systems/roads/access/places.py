@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from withstand.core import coordinates
 from withstand.core.arrays import Integers, Items
 from withstand.core.errors import Key, refuse
 from withstand.core.notes import Notes
@@ -23,7 +22,7 @@ from withstand.formats.vector.layers import (
 )
 from withstand.systems.roads.access.joining import NOWHERE
 from withstand.systems.roads.access.settings import Places
-from withstand.systems.roads.demand.access import FAR_M
+from withstand.systems.roads.demand.zones import shapes_near
 from withstand.systems.roads.network import Network
 
 _FILE_KEYS = ("file", "layer", "sheet", "crs")
@@ -80,8 +79,4 @@ def read_places(
         raise refuse(table.name, "does not say where; expected a column 'node', or 'x' and 'y'")
     for row in np.flatnonzero(shapely.is_missing(layer.geometry))[:1]:
         raise refuse(table.place(row), "has no geometry")
-    shapes = layer.geometry_in(network.crs, coordinates.grown(network.extent, FAR_M))
-    for row in np.flatnonzero(~np.isfinite(shapely.bounds(shapes)).all(axis=1))[:1]:
-        where = coordinates.describe(layer.geometry[row].bounds)
-        raise refuse(table.place(row), f"lies at {where}; expected a place near the network")
-    return ListedPlaces(table, shapes, np.full(len(table), NOWHERE))
+    return ListedPlaces(table, shapes_near(layer, network), np.full(len(table), NOWHERE))

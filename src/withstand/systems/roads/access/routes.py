@@ -13,8 +13,7 @@ from withstand.core.notes import Notes, counted
 from withstand.systems.roads.access.destinations import Destinations, read_destinations
 from withstand.systems.roads.access.following import ArcTimes
 from withstand.systems.roads.access.joining import NOWHERE, RoadIndex, SplitNetwork, split_at
-from withstand.systems.roads.access.people import People, read_people
-from withstand.systems.roads.access.population_checks import pins_of
+from withstand.systems.roads.access.people import People, pins_of, read_people
 from withstand.systems.roads.access.settings import (
     ACCESS_COST,
     AccessSettings,
@@ -111,13 +110,13 @@ def routes_of(
         settings.destinations, name, network, roads.file, key / "destinations", notes
     )
     people = read_people(settings.people, network, roads.file, index, key / "people", notes)
-    destination, gate_node, gate_points = _gates(destinations, network)
+    destination, gate_node, gate_points = _entrances(destinations, network)
     node, distance_m, split = _joined(
         np.append(people.node, gate_node), np.vstack([people.points, gate_points]), index, roads
     )
     count = len(people.node)
     _note_far_people(people, distance_m[:count], network, notes)
-    is_near = _near_gates(destinations, destination, distance_m[count:], network, notes)
+    is_near = _near_entrances(destinations, destination, distance_m[count:], network, notes)
     heeds_traffic = roads.flow is not None and settings.within_minutes is not None
     graph, times = _search_graph(
         split,
@@ -151,7 +150,7 @@ def routes_of(
     return routes
 
 
-def _gates(destinations: Destinations, network: Network) -> tuple[Integers, Integers, Floats]:
+def _entrances(destinations: Destinations, network: Network) -> tuple[Integers, Integers, Floats]:
     """Return where destinations are entered, each as its destination, and its node or its point.
 
     A line, such as a motorway, is reached at any junction on it.
@@ -251,7 +250,7 @@ def _note_far_people(people: People, distance_m: Floats, network: Network, notes
         notes.warn(people.name, f"{finding}; no time or damage on the way is counted", pins=pins)
 
 
-def _near_gates(
+def _near_entrances(
     destinations: Destinations,
     destination: Integers,
     distance_m: Floats,

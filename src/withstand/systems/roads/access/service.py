@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from withstand.core.arrays import Floats, Integers
+from withstand.core.arrays import Floats, Integers, connected_groups
 from withstand.core.errors import Key, refuse
 from withstand.core.notes import Notes
 from withstand.core.objects import matching, note_unmatched, strictly_matching
@@ -17,11 +15,7 @@ from withstand.core.system import Part
 from withstand.systems.roads.access.counting import Count, Counter, WiredRoutes
 from withstand.systems.roads.access.reconnecting import reconnecting_sets
 from withstand.systems.roads.access.routes import Routes
-from withstand.systems.roads.access.settings import (
-    ACCESS_COST,
-    weighted_without,
-    without,
-)
+from withstand.systems.roads.access.settings import ACCESS_COST, weighted_without, without
 from withstand.systems.roads.network import Network
 from withstand.systems.roads.traffic import RATES, Traffic, TrafficSolver
 
@@ -192,9 +186,8 @@ def _roads_of_objects(wired: WiredRoutes, network: Network) -> Integers:
     ends = np.unique(np.tile(road[arcs.link], 2) * nodes + np.append(arcs.tail, arcs.head))
     link, node = np.divmod(ends, nodes)
     is_bend = np.bincount(node)[node] == 2
-    pairs = link[is_bend], links + node[is_bend]
-    graph = coo_array((np.ones(is_bend.sum()), pairs), shape=(links + nodes, links + nodes))
-    road_of_arc = connected_components(graph, directed=False)[1][road[arcs.link]]
+    joined = connected_groups(link[is_bend], links + node[is_bend], links + nodes)
+    road_of_arc = joined[road[arcs.link]]
     first, arc = wired.wiring.arcs_of_object
     object_row, on_road = np.repeat(np.arange(wired.objects), np.diff(first)), arc < len(arcs.link)
     group = links + nodes + np.arange(wired.objects)

@@ -18,14 +18,7 @@ from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes, counted
 from withstand.formats.vector.layers import LINES, LayerFile, read_layer
 from withstand.systems.roads.demand.division import Division, divide
-from withstand.systems.roads.network import (
-    CONNECTOR,
-    SECTION,
-    Network,
-    Nodes,
-    main_component,
-    nodes_of,
-)
+from withstand.systems.roads.network import CONNECTOR, SECTION, Network, main_component, nodes_of
 from withstand.systems.roads.networks.topology import ends_of
 
 with lazy_imports():
@@ -274,11 +267,7 @@ def _connected(
 ) -> Network:
     """Add a node for each zone, and its connectors: free both ways, and closed to through trips."""
     nodes, count = network.nodes, len(lines)
-    zoned = Nodes(
-        np.concatenate([nodes.ids, as_ids(f"zone {zone_id}" for zone_id in ids)]),
-        np.vstack([nodes.points, points]),
-        np.concatenate([nodes.ends_only, np.ones(len(ids), dtype=bool)]),
-    )
+    zoned = nodes.extended(as_ids(f"zone {zone_id}" for zone_id in ids), points, ends_only=True)
     links = pd.DataFrame({"id": [f"connector {n + 1}" for n in range(count)], "class": CONNECTOR})
     return replace(network, nodes=zoned).with_two_way(
         links.assign(kind=CONNECTOR, length_km=0.0),

@@ -11,7 +11,7 @@ import shapely
 
 from withstand.core.arrays import Flags, Floats, Integers
 from withstand.core.objects import Objects
-from withstand.systems.roads.network import Network, Nodes, RoadArcs
+from withstand.systems.roads.network import Network, RoadArcs
 
 SAME_PLACE_M = 5.0
 """Points this near each other along a road share a node."""
@@ -117,11 +117,8 @@ def divide(
                 stops[opposite].append((share, node[index]))
     if not added:
         return node, network, Division()
-    nodes = Nodes(
-        np.append(network.nodes.ids, np.array(names, dtype=object)[added]),
-        np.vstack([network.nodes.points, shapely.get_coordinates(points[added])]),
-        np.append(network.nodes.ends_only, np.zeros(len(added), dtype=bool)),
-    )
+    added_ids = np.array(names, dtype=object)[added]
+    nodes = network.nodes.extended(added_ids, shapely.get_coordinates(points[added]))
     divided, division = _divided_arcs(arcs, is_along, stops)
     network = replace(network, nodes=nodes, arcs=divided)
     return node, network, replace(division, added_nodes=len(added))

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.cluster.vq import kmeans2
 
-from withstand.core.arrays import Floats, sum_by
+from withstand.core.arrays import Floats, position_in_group, sum_by
 from withstand.core.errors import Key, refuse
 from withstand.core.ids import as_ids
 from withstand.core.notes import Notes, counted
@@ -117,7 +117,7 @@ def people_along_roads(network: Network, key: Key) -> tuple[Floats, Floats, str]
     which, chosen = ("local roads", local) if local.any() else ("roads (none is local)", roads)
     samples = np.ceil(length_km[chosen] / _SAMPLE_EVERY_KM).astype(int)
     link, of_link = np.repeat(np.flatnonzero(chosen), samples), np.repeat(samples, samples)
-    along = (np.arange(len(link)) - np.searchsorted(link, link) + 0.5) / of_link
+    along = (position_in_group(link) + 0.5) / of_link
     points = shapely.line_interpolate_point(network.geometry[link], along, normalized=True)
     source = f"{length_km[chosen].sum():,.0f} km of {which} with {_PEOPLE_PER_KM:g} people a km"
     return shapely.get_coordinates(points), _PEOPLE_PER_KM * length_km[link] / of_link, source

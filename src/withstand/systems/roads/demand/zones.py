@@ -91,7 +91,13 @@ def read_zones(file: ZoneFile, network: Network, notes: Notes) -> tuple[Zones, N
         node = table.positions(node_column, network.nodes.ids, f"a node of {network.name}")
         access = Access(node)
     else:
-        shapes = _shapes(layer or _layer_of(table, file.crs, notes), network)
+        if layer is None and table.find(*X_NAMES) is None:
+            message = "does not place its zones; expected a column 'node', or 'x' and 'y'"
+            raise refuse(table.name, message)
+        layer = layer or points_of(table, file.crs, notes)
+        for row in np.flatnonzero(shapely.is_missing(layer.geometry))[:1]:
+            raise refuse(table.place(row), "has no geometry; expected a point or a polygon")
+        shapes = shapes_near(layer, network)
         if file.connectors is None:
             access, network = at_nearest_points(ids, shapes, network, path.name, notes)
         else:
@@ -115,22 +121,13 @@ def _zone_ids(table: Table, named: str | None, notes: Notes) -> Items:
     return table.ids(column, unique=True)
 
 
-def _layer_of(table: Table, crs: str | None, notes: Notes) -> Layer:
-    if table.find(*X_NAMES) is None:
-        message = "does not place its zones; expected a column 'node', or 'x' and 'y'"
-        raise refuse(table.name, message)
-    return points_of(table, crs, notes)
-
-
-def _shapes(layer: Layer, network: Network) -> Items:
-    for row in np.flatnonzero(shapely.is_missing(layer.geometry))[:1]:
-        raise refuse(layer.table.place(row), "has no geometry; expected a point or a polygon")
-    geometry = layer.geometry_in(network.crs, coordinates.grown(network.extent, FAR_M))
-    points, row_of_point = shapely.get_coordinates(geometry, return_index=True)
-    for row in row_of_point[~np.isfinite(points).all(axis=1)][:1]:
+def shapes_near(layer: Layer, network: Network) -> Items:
+    """Return a layer's shapes in the network's coordinates, which must be able to hold them."""
+    shapes = layer.geometry_in(network.crs, coordinates.grown(network.extent, FAR_M))
+    for row in np.flatnonzero(~np.isfinite(shapely.bounds(shapes)).all(axis=1))[:1]:
         where = coordinates.describe(layer.geometry[row].bounds)
         raise refuse(layer.table.place(row), f"lies at {where}; expected a place near the network")
-    return geometry
+    return shapes
 
 
 _MERGED_SHARE = 0.05

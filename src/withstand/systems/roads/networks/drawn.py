@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from withstand.core.arrays import Flags, Floats, Integers, Items, sum_by
+from withstand.core.arrays import Flags, Floats, Integers, Items, position_in_group, sum_by
 from withstand.core.notes import Notes, counted
 from withstand.core.packed import OTHER_TAGS, pack_tags
 from withstand.core.stray_places import checked_metric_crs
@@ -171,12 +171,11 @@ def assemble(
     fastest = speed_kph.max(axis=1)
     links = link_table(ids[kept], roads.road_class, roads.kind, length_km, fastest, roads.others)
     twin = np.where(twin < 0, -1, renumbered[twin])[kept]
-    lines = drawing.lines[kept]
     return Network(
         name,
         drawing.nodes,
         links,
-        lines,
+        drawing.lines[kept],
         drawing.crs,
         arcs,
         twin,
@@ -188,7 +187,7 @@ def assemble(
 def _piece_ids(ids: Items) -> Items:
     """Return the ids, with the pieces of a split row numbered: 17:1, 17:2."""
     row = np.cumsum(np.concatenate([[False], ids[1:] != ids[:-1]]))
-    piece = np.arange(len(row)) - np.searchsorted(row, row) + 1
+    piece = position_in_group(row) + 1
     was_split = np.bincount(row)[row] > 1
     numbered = zip(ids, piece, was_split, strict=True)
     return np.array([f"{name}:{n}" if split else name for name, n, split in numbered], dtype=object)
@@ -263,14 +262,10 @@ def _mirrored(pair: Floats) -> Floats:
 
 def _filled(roads: Attributes, defaults: Defaults) -> tuple[Floats, Floats]:
     """Return speed and capacity in both directions."""
-
-    def completed(pair: Floats, by_class: Floats) -> Floats:
-        return np.where(np.isnan(pair), by_class[:, None], pair)
-
     speed, lanes, capacity = map(_mirrored, (roads.speed_kph, roads.lanes, roads.capacity))
     unknown = np.isnan(capacity[:, 0])
-    speed = completed(speed, defaults.fill(speed[:, 0], "speed_kph"))
-    lanes = completed(lanes, defaults.fill(lanes[:, 0], "lanes", unknown))
+    speed = np.where(np.isnan(speed), defaults.fill(speed[:, 0], "speed_kph")[:, None], speed)
+    lanes = np.where(np.isnan(lanes), defaults.fill(lanes[:, 0], "lanes", unknown)[:, None], lanes)
     one_lane = defaults.fill(np.full(len(lanes), np.nan), "lane_capacity", unknown)
     return speed, np.where(unknown[:, None], lanes * one_lane[:, None], capacity)
 

@@ -44,6 +44,7 @@ from withstand.systems.roads.networks.topology import coinciding, opposite_twins
 _SAME_LINE_M = 0.05
 _SAME_LENGTH = 0.1
 """Links drawn straight between the same nodes are different roads if their lengths differ more."""
+_ENDS = ("from_node_id", "to_node_id")
 _READ = "link_id from_node_id to_node_id directed length geometry geometry_id dir_flag kind".split()
 
 
@@ -57,7 +58,7 @@ def from_gmns(settings: NetworkSettings, notes: Notes) -> Network:
     link_ids = links.ids(links.require("link_id"), unique=True)
     start, end = (
         links.positions(links.require(column), node_ids, f"a node_id in {nodes.name}")
-        for column in ("from_node_id", "to_node_id")
+        for column in _ENDS
     )
     classes = _classes(links)
     places = _geometry(gmns, start, end, every_link.rows(~selection.kept), settings, notes)
@@ -138,7 +139,7 @@ def _open_to_cars(gmns: Gmns, uses: Uses, settings: NetworkSettings, notes: Note
     for column in ("lanes", "capacity"):
         is_zero = links.numbers(links.find(column), blank=np.nan, at_least=0) == 0
         selection.leave_out(is_zero, rules.CLOSED, f"{column}=0")
-    start, end = (links.texts(links.require(f"{side}_node_id")) for side in ("from", "to"))
+    start, end = (links.texts(links.require(column)) for column in _ENDS)
     is_connector = rules.names_a_zone(_labels(links))
     is_road = selection.kept & ~is_connector
     is_zone = _is_centroid(nodes) | (nodes.texts(nodes.find("zone_id")) != "")
@@ -174,7 +175,7 @@ def _car_lanes(gmns: Gmns, uses: Uses, link_ids: Items, directed: Flags, notes: 
 def _without_copies(links: Table, notes: Notes) -> tuple[Table, dict[str, str]]:
     """Drop undirected links that repeat another backwards. Also return the id kept for each."""
     ids = links.ids(links.require("link_id"), unique=True)
-    start, end = (links.texts(links.require(f"{side}_node_id")) for side in ("from", "to"))
+    start, end = (links.texts(links.require(column)) for column in _ENDS)
     described = [
         links.texts(links.find(name))
         for name in ("length", "free_speed", "lanes", "capacity", "facility_type")
@@ -341,7 +342,7 @@ def _geometry(
 def _sketched(links: Table, nodes: Table, points: Floats) -> Items:
     """Return lines for links that are only drawn, and so may have faults: None for those."""
     known = pd.Index(nodes.texts("node_id"), dtype=object)
-    ends = (known.get_indexer(links.texts(links.require(f"{s}_node_id"))) for s in ("from", "to"))
+    ends = (known.get_indexer(links.texts(links.require(column))) for column in _ENDS)
     straight = straight_lines(np.vstack([points, [np.nan, np.nan]]), *ends)
     curves = shapely.force_2d(
         shapely.from_wkt(links.texts(links.find("geometry")), on_invalid="ignore")
@@ -370,16 +371,13 @@ def _source_crs(
     if file_crs is None and settings.crs is None:
         # The small numbers of a sketch also look like degrees, but then no unit fits the lengths.
         could_be_degrees = coordinates.looks_geographic(bounds) and (
-            np.isnan(stated).all() or likely_unit(stated, _metres_if_degrees(lines)) is not None
+            np.isnan(stated).all()
+            or likely_unit(stated, coordinates.lengths_m(lines, coordinates.LONGITUDE_LATITUDE))
         )
         if not could_be_degrees:
             notes.assume(name, "has no `crs`, so its coordinates serve only for drawing")
             return None
     return coordinates.settle_crs(file_crs, settings.crs, bounds, name, notes)
-
-
-def _metres_if_degrees(lines: Items) -> Floats:
-    return coordinates.lengths_m(lines, coordinates.LONGITUDE_LATITUDE)
 
 
 def _curves(gmns: Gmns) -> Items:

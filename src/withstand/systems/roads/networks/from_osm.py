@@ -10,6 +10,7 @@ import shapely
 
 from withstand.core import coordinates
 from withstand.core.arrays import Floats, Items
+from withstand.core.coordinates import LONGITUDE_LATITUDE
 from withstand.core.errors import refuse
 from withstand.core.ids import as_ids
 from withstand.core.notes import Notes, counted
@@ -27,8 +28,6 @@ from withstand.systems.roads.networks.geometry_checks import note_loose_ferries,
 from withstand.systems.roads.networks.rules import Source, select
 from withstand.systems.roads.networks.settings import NetworkSettings
 from withstand.systems.roads.networks.topology import ends_of
-
-_GEOGRAPHIC = coordinates.LONGITUDE_LATITUDE
 
 
 def from_osm(settings: NetworkSettings, notes: Notes) -> Network:
@@ -54,8 +53,10 @@ def from_osm(settings: NetworkSettings, notes: Notes) -> Network:
         notes.repair(name, finding)
 
     lines = _lines([ways[row].points[run] for row, run in pieces])
-    crs = metric_crs_of(way_ids[rows], lines, selection.road_class[rows], _GEOGRAPHIC, name, notes)
-    lines = coordinates.reproject(lines, _GEOGRAPHIC, crs)
+    crs = metric_crs_of(
+        way_ids[rows], lines, selection.road_class[rows], LONGITUDE_LATITUDE, name, notes
+    )
+    lines = coordinates.reproject(lines, LONGITUDE_LATITUDE, crs)
     ends = [ways[row].nodes[run][end] for end in (0, -1) for row, run in pieces]
     ids, first, node = np.unique(ends, return_index=True, return_inverse=True)
     nodes = Nodes(as_ids(ids), ends_of(lines)[first], np.zeros(len(ids), dtype=bool))
@@ -65,15 +66,15 @@ def from_osm(settings: NetworkSettings, notes: Notes) -> Network:
     attributes = read_attributes(selection, way_ids, "km/h", others, notes)
 
     def buildings() -> Floats:
-        return coordinates.reproject_points(read_buildings(settings.file), _GEOGRAPHIC, crs)
+        return coordinates.reproject_points(read_buildings(settings.file), LONGITUDE_LATITUDE, crs)
 
     unused = [[] if kept else way.points for way, kept in zip(ways, selection.kept, strict=True)]
-    unused_lines = coordinates.reproject(_lines(unused), _GEOGRAPHIC, crs)
+    unused_lines = coordinates.reproject(_lines(unused), LONGITUDE_LATITUDE, crs)
     network = replace(
         assemble(drawing, attributes, is_open, settings, 0.0, notes),
         buildings=buildings,
         left_out=selection.left_out(way_ids, unused_lines, notes),
-        fords=coordinates.reproject_points(_places(roads, extract.fords), _GEOGRAPHIC, crs),
+        fords=coordinates.reproject_points(_places(roads, extract.fords), LONGITUDE_LATITUDE, crs),
     )
     _note_unread(extract, roads, name, notes)
     note_near_misses(network, "if they should be, give them a shared node", notes)

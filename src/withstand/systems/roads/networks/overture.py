@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from withstand.core.arrays import Floats, Integers, Items
+from withstand.core.arrays import Floats, Integers, Items, distances_along
 from withstand.core.errors import refuse
 from withstand.formats.tabular.tables import Table
 from withstand.systems.roads.networks.topology import cut
@@ -61,7 +61,7 @@ class Stretches:
         is_part = (self.fractions != [0.0, 1.0]).any(axis=1) & shapely.is_geometry(segments)
         for index in np.flatnonzero(is_part):
             points = shapely.get_coordinates(segments[index])
-            along = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(points, axis=0).T))])
+            along = distances_along(points)
             stops = self.fractions[index] * along[-1]
             nearest = along[np.abs(along - stops[:, None]).argmin(axis=1)]
             stops = np.where(np.abs(nearest - stops) < _AT_VERTEX_M, nearest, stops)
@@ -118,7 +118,7 @@ def _tags(
 ) -> dict[str, str]:
     if subtype == "rail":
         return {"railway": road_class}
-    flags = {flag for rule in rules["road_flags"] for flag in _flags(rule)}
+    flags = {flag for rule in rules["road_flags"] for flag in rule.get("values") or ()}
     subclasses = {subclass, *(rule["value"] for rule in rules["subclass_rules"])}
     is_link = road_class in _LINKED and ("link" in subclasses or "is_link" in flags)
     tags = {"route": "ferry"} if subtype == "water" else {"highway": road_class + "_link" * is_link}
@@ -132,10 +132,6 @@ def _tags(
     for rule in rules["access_restrictions"]:
         tags |= _access(rule["access_type"] != "denied", rule.get("when") or {})
     return tags
-
-
-def _flags(rule: Rule) -> list[str]:
-    return list(rule.get("values") or [])
 
 
 def _access(is_allowed: bool, when: Rule) -> dict[str, str]:

@@ -124,9 +124,9 @@ def select(
 
 def _class_of(row: Tags) -> str:
     """Return a row's class; of a merged line's several, the first."""
-    return (
-        FERRY if row.get("route") == FERRY else next(iter(tags.items(row.get("highway", ""))), "")
-    )
+    if row.get("route") == FERRY:
+        return FERRY
+    return next(iter(tags.items(row.get("highway", ""))), "")
 
 
 def _select_classes(selection: Selection, settings: NetworkSettings, notes: Notes) -> None:

@@ -6,14 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from withstand.core.arrays import Flags, Floats, Integers, Items
-from withstand.core.lazy import lazy_imports
-
-with lazy_imports():
-    from scipy.spatial import KDTree
+from withstand.core.arrays import Flags, Floats, Integers, Items, distances_along, nearby_groups
 
 
 def ends_of(lines: Items) -> Floats:
@@ -33,11 +27,9 @@ def straight_lines(points: Floats, tail: Integers, head: Integers) -> Items:
 def snap(points: Floats, tolerance: float) -> tuple[Integers, Floats, int]:
     """Return each point's node, the nodes' places, and how many different places were moved."""
     places, place_of_point = np.unique(points, axis=0, return_inverse=True)
-    near = KDTree(places).query_pairs(tolerance, output_type="ndarray")
-    graph = coo_array((np.ones(len(near)), tuple(near.T)), shape=(len(places), len(places)))
-    count, node_of_place = connected_components(graph, directed=False)
+    node_of_place = nearby_groups(places, tolerance)
     first = np.unique(node_of_place, return_index=True)[1]
-    return node_of_place[place_of_point.ravel()], places[first], len(places) - count
+    return node_of_place[place_of_point.ravel()], places[first], len(places) - len(first)
 
 
 def drawn_backwards(lines: Items, start: Integers, end: Integers, tolerance: float) -> Flags:
@@ -154,7 +146,7 @@ def opposite_twins(
 def cut(line: shapely.LineString, distances: Floats) -> list[shapely.LineString]:
     """Return the pieces between the given distances from the line's start, which rise."""
     points = shapely.get_coordinates(line)
-    along = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(points, axis=0).T))])
+    along = distances_along(points)
     stops = np.concatenate([[0.0], distances, along[-1:]])
     ends = np.column_stack([np.interp(stops, along, axis) for axis in points.T])
     return [
