@@ -26,8 +26,7 @@ VERDICTS = {
     "undecided": "Undecided",
     None: "No criteria",
 }
-
-
+NONE_COSTED = "Have mitigation measures designed and costed, as this study compares none."
 RISKS = {
     "AA": "negligible",
     "A": "as low as reasonably practicable",
@@ -153,7 +152,7 @@ def advice(criterion: CriterionSummary, test: StressTestSummary) -> str | None:
         criterion["probability"], criterion["required"], test["simulations"]
     )
     if needed is None or needed > 1e6:
-        return "The chance is too near the required one for more simulations to decide."
+        return "The probability is too near the required one for more simulations to decide."
     return f"About {figure(float(f'{needed:.2g}'))} simulations would decide, if this share holds."
 
 
