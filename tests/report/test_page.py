@@ -11,7 +11,7 @@ from withstand.report.page import figures_of
 
 IS_IN_VIEW = """element => {
   const box = element.getBoundingClientRect();
-  return element.contains(document.elementFromPoint(box.left + 8, box.top + Math.min(8, box.height / 2)));
+  return element.contains(document.elementFromPoint(box.left + 8, box.top + 8));
 }"""
 
 
@@ -111,7 +111,8 @@ def test_the_contents_stay_in_view_and_say_where_the_reader_is(page, width):
         if width == 400:
             assert is_in_view(contents.get_by_role("button"))
             contents.get_by_role("button").press("Enter")
-        assert is_in_view(link := contents.get_by_role("link", name=title))
+        link = contents.get_by_role("link", name=title)
+        assert is_in_view(link)
         link.press("Enter")
         assert is_in_view(page.locator(target))
         assert title in contents.locator("[aria-current=true]").first.text_content()

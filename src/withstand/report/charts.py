@@ -34,7 +34,7 @@ _KERNEL_POINTS = 80
 _WIDE_RANGE = 200.0
 SERVICE_MEASURES = {
     "missed_share": ("Trips missed", "% of all trips", 100),
-    "relative_extra_time": ("Extra time on the trips still made", "% of their usual time", 100),
+    "relative_extra_time": ("Extra travel time", "% of the usual time, for trips made", 100),
     "unserved_share": ("Demand not served", "% of the usual delivery", 100),
     "peak_load_lost": ("Load lost", "MW", 1),
     "people_without_access": ("People without access", "people", 1),

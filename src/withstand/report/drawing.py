@@ -66,12 +66,16 @@ def draw_chart(titled: TitledFigure, figure: Figure) -> None:
         _annotate(plots["y"], note, layout)
     rows = len(layout["yaxis"].get("tickvals", ()))
     figure.set_figheight(max(figure.get_figheight(), 1 + _ROW_INCHES * rows))
-    title = textwrap.fill(printable(titled.title), _TITLE_LETTERS, max_lines=3)
-    figure.suptitle(title, x=0.01, ha="left", fontsize="medium", fontweight="bold")
+    add_title(figure, titled.title)
     if legend:
         handles, labels = zip(*legend, strict=True)
         columns = max(_TITLE_LETTERS // (max(map(len, labels)) + 6), 1)
         figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+
+
+def add_title(figure: Figure, title: str) -> None:
+    lines = textwrap.fill(printable(title), _TITLE_LETTERS, max_lines=3)
+    figure.suptitle(lines, x=0.01, ha="left", fontsize="medium", fontweight="bold")
 
 
 def _plain(text: str) -> str:

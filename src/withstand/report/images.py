@@ -12,7 +12,7 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from withstand.report.charts import INK
-from withstand.report.drawing import draw_chart
+from withstand.report.drawing import add_title, draw_chart
 from withstand.report.gallery import file_name
 from withstand.report.maps.still import Still, still_maps
 from withstand.report.page import gallery_of
@@ -45,7 +45,7 @@ def images_of(results: Results) -> dict[str, Callable[[], Figure]]:
         for name, titled in gallery_of(results).figures.items()
     }
     for still in still_maps(results):
-        images[file_name(_name_of(still), taken=images)] = partial(_drawn, _MAP_INCHES, still.draw)
+        images[file_name(_name_of(still), taken=images)] = partial(_drawn, _MAP_INCHES, partial(_draw_map, still))
     return images
 
 
@@ -67,6 +67,11 @@ def save_images(results: Results, folder: Path) -> Saved:
 
 def _name_of(still: Still) -> str:
     return f"{'risk' if still.test is None else f'test {still.test}'} map {still.view}"
+
+
+def _draw_map(still: Still, figure: Figure) -> None:
+    still.draw(figure)
+    add_title(figure, f"{'Annual risk' if still.test is None else still.test}. {still.title}")
 
 
 def _style() -> Any:

@@ -119,9 +119,9 @@ def interval(criterion: CriterionSummary) -> str:
 
 
 def conditions(test: StressTestSummary) -> str:
-    """Return what was simulated, as '1 event of 100 years; median strength; 500 simulations'."""
+    """Return what was simulated, as '3 events; median strength; 500 simulations'."""
     years, percentile = test["return_period"], test["percentile"]
-    events = counted(test["events"], "event") + (f" of {years:g} years" if years else "")
+    events = counted(test["events"], "event") + (f" with a return period of {years:,g} years" if years else "")
     if "chain" in test:
         events = f"scenario {' → '.join(test['chain'])}, with no rate"
     side = "weaker" if percentile > 50 else "stronger"

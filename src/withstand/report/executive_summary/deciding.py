@@ -101,7 +101,7 @@ def _limit(
 ) -> str:
     limits = dict(zip(criterion["limits"], wording.limits(criterion, test, currency), strict=True))
     if len(limits) == 1 or criterion["probability"] == 1:
-        return f"It asks: {'; '.join(limits.values())}."
+        return f"It requires: {'; '.join(limits.values())}."
     return f"The limit most often broken: {limits[broken]}."
 
 

@@ -99,6 +99,8 @@ class RiskContext:
     ranks_differ: bool
     """Whether a stress test lays most of the blame on other objects."""
     varied: str
+    effects: list[tuple[AnnualIndicator, str, float]]
+    """An uncertain input, and the standard deviation that it gives an expected annual loss."""
     to_measure: str
     caveat: str
 
@@ -145,11 +147,21 @@ def context(results: Results, gallery: Gallery) -> RiskContext:
         objects=named_objects(results.objects, ids),
         ranks_differ=any(first not in ([], worst[:MOST_NAMED]) for first in in_tests),
         varied=sensitivity.varied_in_risk(risk),
+        effects=list(_effects(risk)),
         to_measure=_to_measure(risk, currency),
         caveat=sensitivity.correlation_caveat(
             risk["uncertain"]["inputs"] if "uncertain" in risk else {}
         ),
     )
+
+
+def _effects(risk: RiskSummary) -> Iterator[tuple[AnnualIndicator, str, float]]:
+    """Yield those that are beyond sampling error, for each indicator the largest first."""
+    for indicator in risk["indicators"].values():
+        shares = indicator.get("variance_shares", {}) if indicator["annual_mean"] else {}
+        for name in sorted(shares, key=shares.__getitem__, reverse=True):
+            if shares[name] > 2 * indicator["variance_share_errors"][name]:
+                yield indicator, name, indicator["annual_mean_deviations"][name]
 
 
 def _causes(summary: DisaggregationSummary, units: Mapping[str, str]) -> Causes:

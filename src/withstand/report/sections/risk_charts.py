@@ -63,7 +63,7 @@ def exceedance(
         at = {"x": [point["loss"]], "y": [point["rate"]], "mode": "markers", "marker": marker}
         traces.append({**at, "name": "Characteristic point"})
     unit = wording.plain_unit(indicator["unit"], currency)
-    layout = axes(f"Loss N ({unit})", "Annual frequency F of N or more")
+    layout = axes(f"Loss N ({unit})", "F (events a year ≥ N)")
     layout["xaxis"] |= _log_axis(x)
     layout["yaxis"] |= _log_axis(y)
     return {"data": traces, "layout": layout | {"annotations": letters}}

@@ -106,7 +106,7 @@
 
   // Rows and the map
 
-  const rows = all("tr:has([data-object])");
+  const rows = all("[data-title] tr:has([data-object])");
   const rowsOf = (id) => rows.filter((row) => all("[data-object]", row).some((name) => name.dataset.object === id));
   rows.forEach((row, number) => (row.id ||= `row-${number + 1}`));
   window.withstand = {
