@@ -17,7 +17,6 @@ from withstand.study.running import prepare_study, run_prepared
 with lazy_imports():
     from withstand.report.maps.input_map import render_input_map
     from withstand.report.page import render_report
-    from withstand.report.workbook.contents import render_workbook
     from withstand.simulation.execution.cluster import connected
     from withstand.simulation.execution.store import Store
     from withstand.study.evaluate.simulator import Simulator, available_cores
@@ -82,7 +81,7 @@ def run(
         simulator = Simulator(sources, store, cores, progress or (lambda *_: None), client)
         results = run_prepared(prepared, simulator)
         if out is not None:
-            storage.save(results, render_report(results), render_workbook(results), Path(out))
+            storage.save(results, render_report(results), Path(out))
             store.drop_unused()
     return results
 

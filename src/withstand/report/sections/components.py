@@ -21,8 +21,8 @@ from withstand.core.notes import counted
 from withstand.report import wording
 from withstand.report.charts import BLUE, GRADE_COLOURS, INK, Figure, axes, curve
 from withstand.report.executive_summary.finding import OF_INPUTS, Finding
-from withstand.report.gallery import Chart, Gallery
-from withstand.report.section import Section
+from withstand.report.maps.canvas import Canvas
+from withstand.report.section import AddFigure, Section
 from withstand.report.terminal import plain_table, verdict_text
 from withstand.study.output.results import Results
 from withstand.study.summary import Summary
@@ -65,7 +65,7 @@ class Row:
 
 @dataclass(frozen=True)
 class ComponentsContext:
-    """The rows are worst first."""
+    """`rates` is the id of a chart, and `curves` are captions with ids. Rows are worst first."""
 
     grade: Grade
     outcome: Verdict
@@ -73,14 +73,14 @@ class ComponentsContext:
     actions: list[tuple[str, str]]
     rows: list[Row]
     folded: list[Row]
-    rates: Chart | None
+    rates: str | None
     rates_charted: int
     rates_in_all: int
-    curves: list[Chart]
+    curves: list[tuple[str, str]]
     curves_in_all: int
 
 
-def context(results: Results, gallery: Gallery) -> ComponentsContext:
+def context(results: Results, canvas: Canvas | None, add: AddFigure) -> ComponentsContext:
     ranked = _worst_first(results.summary["components"])
     rows = [_row(name, component) for name, component in ranked.items()]
     states, integrated = {}, dict[str, dict[str, RiskCheckSummary]]()
@@ -98,21 +98,15 @@ def context(results: Results, gallery: Gallery) -> ComponentsContext:
         actions=_actions(ranked),
         rows=rows[:_MOST_UNFOLDED],
         folded=rows[_MOST_UNFOLDED:],
-        rates=gallery.add("annual rates", "Annual rates of failure", among_grades(charted))
-        if charted
-        else None,
+        rates=add(among_grades(charted)) if charted else None,
         rates_charted=len(charted),
         rates_in_all=len(states),
-        curves=[
-            gallery.add(f"fragility {name}", name, hazard_and_fragility(integrated[name]))
-            for name in drawn
-        ],
+        curves=[(name, add(hazard_and_fragility(integrated[name]))) for name in drawn],
         curves_in_all=len(integrated),
     )
 
 
-def show(results: Results, out: Console) -> None:
-    summary = results.summary
+def show(summary: Summary, out: Console) -> None:
     ranked = _worst_first(summary["components"])
     outcome = _outcome(summary, next(iter(ranked.values()))["grade"])
     out.print(Text.assemble("\n", ("Components", "bold"), ": ", verdict_text(outcome)))
@@ -385,19 +379,12 @@ def hazard_and_fragility(states: Mapping[str, RiskCheckSummary]) -> Figure:
     layout = axes(f"Intensity{unit}, log scale", "Hazard: annual rate")
     layout["xaxis"] |= {"type": "log", **_ticks([*x, *traces[0]["x"]])}
     layout["yaxis"] |= _LOG | _ticks(traces[0]["y"])
-    title = {"text": "Fragility: probability (%)", "font": {"color": BLUE}, "standoff": 6}
+    title = {"text": "Fragility: chance (%)", "font": {"color": BLUE}, "standoff": 6}
     right = {"overlaying": "y", "side": "right", "range": [0, 102], "automargin": True}
     layout["yaxis2"] = {**right, "title": title, "showgrid": False, "zeroline": False, "dtick": 25}
     return {"data": traces, "layout": layout}
 
 
 SECTION = Section(
-    "components",
-    "Components",
-    context,
-    show,
-    _findings,
-    _headline,
-    _not_passing,
-    has_own_outcome=True,
+    "components", context, show, _findings, _headline, _not_passing, has_own_outcome=True
 )

@@ -1,1 +1,0 @@
-"""The main tables of the results as an Excel workbook."""
