@@ -2,13 +2,26 @@
 
 import pytest
 from formats.invented import layer, line
+from map_pages import (
+    HOSTILE,
+    PAPER,
+    assert_silent_and_offline,
+    colour,
+    facts,
+    legend,
+    metres_a_pixel,
+    pixel,
+    search,
+    show,
+)
 from shapely import Point, box
 
 from withstand.examples.catalogue import write_example
 
 from studies import command
 
-HOSTILE = "<img src=x onerror=console.log(1)>{{7*7}}</script>"
+MIDDLE = 2000, 350
+"""Of the town's roads and zones."""
 FLOOD = {"kind": "maps", "intensity": "depth", "unit": "m", "maps": {100: "flood.gpkg"}}
 
 
@@ -25,10 +38,7 @@ def checked(opened, tmp_path):
 
     yield check
     for opening in shown:
-        assert opening.logged == []
-        assert [scheme for scheme in opening.requested if scheme not in ("data", "blob")] == [
-            "file"
-        ]
+        assert_silent_and_offline(opening)
         opening.page.close()
 
 
@@ -58,26 +68,6 @@ def town(shop):
     }
 
 
-def legend(page):
-    rows = page.locator("#legend label:visible").all_inner_texts()
-    return {
-        name: amount.strip() for name, _, amount in (row.strip().partition("\n") for row in rows)
-    }
-
-
-def drawn_length(page):
-    paths = page.locator("#map .js-line")
-    return paths.evaluate_all(
-        "paths => paths.reduce((sum, path) => sum + path.getTotalLength(), 0)"
-    )
-
-
-def point_at(page, element):
-    place = element.bounding_box()
-    page.mouse.move(place["x"] + place["width"] / 2, place["y"] + place["height"] / 2)
-    return page.inner_text("#tip")
-
-
 def test_roads_objects_and_hazards_are_drawn_as_they_were_read(shop, town, checked):
     page = checked(shop.study(town))
     assert page.inner_text("h1") == HOSTILE
@@ -91,30 +81,38 @@ def test_roads_objects_and_hazards_are_drawn_as_they_were_read(shop, town, check
     assert (network["cut off"], network["no way in or out"]) == ("1 link", "1 link")
     assert (network["zones"], network["moves to the road"]) == ("2", "up to 1,500 m")
     assert network["by class"] == "1 line"
-    assert page.locator("#map image").count() == 1
-    # The street is drawn southwards, and driven against that.
-    assert page.evaluate("map.data.find(trace => trace.lengths).marker.angle") == [0]
-    assert HOSTILE in point_at(page, page.locator("#map .point").first)
+    assert "depth" in network
+    assert HOSTILE in search(page, "link onerror")
+    assert facts(page)["Direction"] == "one-way"
+    # The street is drawn southwards, and driven against that: the arrow's wide end is south.
+    wide, narrow = (
+        colour(page, 2.5 * metres_a_pixel(page), n * metres_a_pixel(page)) for n in (-3, 4)
+    )
+    assert wide < "#5" < narrow
 
-    metres_a_pixel = page.evaluate("unitsPerPixel() * unitMetres")
-    before = drawn_length(page)
+    page.click(".map-whole")
+    on_main_road = 1000 - MIDDLE[0], -MIDDLE[1]
+    assert colour(page, *on_main_road) == "#e08a00"
     page.get_by_label("primary").uncheck()
-    assert (before - drawn_length(page)) * metres_a_pixel == pytest.approx(4000, rel=0.01)
-    page.get_by_role("button", name="Damage models").click()
+    assert colour(page, *on_main_road) == PAPER
+    show(page, "Damage models")
     assert (legend(page)["washout"], legend(page)["no damage model"]) == ("11", "1")
-    page.get_by_role("button", name="Exposure").click()
-    assert legend(page)["not reached"] == "11"
+    show(page, "Exposure")
+    assert "reaches 1 of 12 objects" in page.inner_text(".map-caption")
+    page.mouse.click(*pixel(page, 750 - MIDDLE[0], -MIDDLE[1]))
+    assert facts(page) == {"Damage models": "washout", "depth": "2 m"}
 
 
 def test_a_warning_is_pinned_at_its_place_and_leads_there(shop, town, checked):
     page = checked(shop.study(town))
     note = page.locator("li.warning", has_text="moved far")
-    whole = page.inner_text("#scale")
+    whole = metres_a_pixel(page)
     note.get_by_role("button").click()
-    assert page.inner_text("#scale") != whole
-    assert "2 by 1,500 m" in point_at(page, page.locator("#map"))
-    page.click("#whole")
-    assert page.inner_text("#scale") == whole
+    assert metres_a_pixel(page) < whole / 4
+    page.mouse.move(*pixel(page))
+    assert "2 by 1,500 m" in page.inner_text(".map-tip")
+    page.click(".map-whole")
+    assert metres_a_pixel(page) == whole
 
 
 def test_a_hazard_that_lies_elsewhere_is_outlined(shop, town, checked):
@@ -140,7 +138,7 @@ def test_the_roads_are_drawn_whatever_else_is_wrong(shop, town, fault):
     done = command("check", shop.study(town | fault), "--map", shop.folder / "map.html")
     assert (done.status, done.err[:6]) == (2, "error:")
     page = (shop.folder / "map.html").read_text(encoding="utf-8")
-    assert "Link west: primary" in page
+    assert "Link west" in page
     assert "The study cannot be run" in page
 
 
@@ -155,8 +153,8 @@ def test_sites_under_a_table_of_events_are_drawn(shop, checked):
     shop.write({"objects.csv": "id,class,lon,lat\nford,road,7.4,46.9\nmill,house,7.5,47"})
     page = checked(shop.study({"system": {"kind": "sites"}}))
     assert legend(page) == {"washout": "2"}
-    page.get_by_role("button", name="Exposure").click()
-    assert legend(page)["not reached"] == "1"
+    show(page, "Exposure")
+    assert "reaches 1 of 2 objects" in page.inner_text(".map-caption")
 
 
 def test_the_map_overwrites_no_input(shop):
@@ -172,13 +170,6 @@ def test_the_map_overwrites_no_input(shop):
 def test_real_studies_are_drawn_on_any_screen(data, tmp_path, checked, name, road_class):
     page = checked(write_example(name, tmp_path / name))
     assert {road_class, "bridges", "one-way", "zones"} <= legend(page).keys()
-    assert any(label.startswith("depth") for label in legend(page))
-    for width in (1200, 400):
-        page.set_viewport_size({"width": width, "height": 800})
-        page.wait_for_function(
-            "width => document.documentElement.scrollWidth == width"
-            " && map.layout.width == map.clientWidth",
-            arg=width,
-        )
-        assert drawn_length(page) > 1000
-        assert page.locator("#map image").count() > 0
+    assert "depth" in legend(page)
+    page.set_viewport_size({"width": 400, "height": 800})
+    page.wait_for_function("() => document.documentElement.scrollWidth == 400")

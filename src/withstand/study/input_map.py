@@ -15,7 +15,7 @@ from withstand.core import coordinates
 from withstand.core.arrays import Flags, Floats
 from withstand.core.errors import Key, Problem, StudyError
 from withstand.core.grid import Grid
-from withstand.core.hazard import AnyHazard, GeneratedHazard, Occurrence
+from withstand.core.hazard import AnyHazard, GeneratedHazard
 from withstand.core.notes import Note, Notes, counted
 from withstand.core.objects import Objects, matching
 from withstand.core.settings import Settings, walk
@@ -28,6 +28,7 @@ from withstand.formats.study_file import read_study_file
 from withstand.formats.vector.layers import read_layer
 from withstand.study.evaluate.stress_tests import peak_intensities
 from withstand.study.loading import load_study
+from withstand.study.output.footprints import epicentre_of, highest_scene
 from withstand.study.output.map_layers import Frame, MapLayers, landscape
 from withstand.study.output.notes import NoteEntry
 from withstand.study.prepare.inputs import InputReader
@@ -272,34 +273,16 @@ def _generated_footprint(
     read = {model.intensity for model in settings.vulnerability.values()}
     wanted = [intensity for intensity in units if intensity in read] or list(units)[:1]
     occurrence = hazard.occur(event, settings.seed, 0, wanted, Notes())
-    exposures = {intensity: history.peak for intensity, history in occurrence.histories.items()}
-    features, epicentre = occurrence.event.features, None
-    if {"longitude", "latitude"} <= features.keys():
-        epicentre = float(features["longitude"]), float(features["latitude"])
+    grids = (
+        highest_scene(occurrence, Grid.over(frame.crs, frame.bounds, frame.cell_m)) if frame else {}
+    )
     return Footprint(
         f"{name}: one random draw of {event.id}",
         units,
-        peak_intensities([exposures, occurrence.exposures], len(objects)),
-        {} if frame is None else _highest_scene(occurrence, wanted, frame),
-        epicentre,
+        peak_intensities([occurrence.peaks, occurrence.exposures], len(objects)),
+        {intensity: grids[intensity] for intensity in wanted if intensity in grids},
+        epicentre_of(occurrence),
     )
-
-
-def _highest_scene(
-    occurrence: Occurrence, wanted: Sequence[str], frame: Frame
-) -> dict[str, Floats]:
-    """Return the highest intensities at the hours when each series peaks, and at the end."""
-    if occurrence.scene is None:
-        return {}
-    last = max(int(occurrence.event.duration_hours) - 1, 0)
-    hours = {last, *(min(int(series.argmax()), last) for series in occurrence.series.values())}
-    grid = Grid.over(frame.crs, frame.bounds, frame.cell_m)
-    scenes = [occurrence.scene(grid, hour) for hour in sorted(hours)]
-    return {
-        name: np.max([scene[name] for scene in scenes], axis=0)
-        for name in wanted
-        if name in scenes[0]
-    }
 
 
 def _file_outlines(hazard: Settings, crs: CRS) -> dict[str, shapely.Geometry]:

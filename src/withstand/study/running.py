@@ -38,6 +38,7 @@ with lazy_imports():
     from withstand.study.evaluate.stress_tests import stress_test_results
     from withstand.study.evaluate.verdict import doubts_of, study_verdict
     from withstand.study.mitigation.running import check_mitigation, mitigation_results
+    from withstand.study.output.footprints import footprints_of
     from withstand.study.output.provenance import Sources
     from withstand.study.output.storage import read_summary
     from withstand.study.output.tables import Tables, joined
@@ -105,7 +106,7 @@ def run_prepared(prepared: PreparedStudy, simulator: Simulator) -> Results:
 
     sections = SimulatedSections(stress_tests={})
     tables: dict[str | None, Tables] = {}
-    map_layers = prepared.map_layers.copy()
+    map_layers = prepared.map_layers | footprints_of(simulated, prepared.map_layers.get("bounds"))
     for test in (test for test in simulated if not test.case.branch):
         name, is_scenario = test.case.name, isinstance(test.case.conditions, Scenario)
         section = sections.setdefault("scenarios", {}) if is_scenario else sections["stress_tests"]

@@ -1,30 +1,26 @@
-"""The layers of the map of the inputs: each is a line of its legend, and can be turned off."""
+"""The layers of the map of the inputs: the network, its zones, and the objects' damage models."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from withstand.core.arrays import Flags, Floats, Items
+from withstand.core.arrays import Flags, Items
 from withstand.core.notes import counted
-from withstand.core.objects import Objects
-from withstand.report import wording
-from withstand.report.charts import INK, Trace
-from withstand.report.maps.canvas import Canvas
-from withstand.study.output.pictures import band_edges
+from withstand.report.charts import INK
+from withstand.report.maps.bands import amounts_of, column_texts, texts_of
+from withstand.report.maps.features import described
+from withstand.report.maps.layers import Depth, Features, Layer, Style, layer_of
 from withstand.systems.roads.drawing import DrawnZones, RoadDrawing
 
-View = Literal["network", "models", "exposure"]
-
-GREY, FAULT = "#b9bfc6", "#d6006e"
-_COLOURS = "#b5451b #d98a00 #2e7d4f #6a4fb3 #00838f #8a6d3b #7b8f00 #a23b72 #3f5e8c #54606c".split()
+FAULT, _ZONE = "#d6006e", "#1f5fa8"
+_MODEL_COLOURS = "#2e7d4f #6a4fb3 #b5451b #d98a00 #00838f #8a6d3b #7b8f00 #a23b72 #3f5e8c".split()
 _CLASS_COLOURS = "#b5451b #d98a00 #2e7d4f #8a6d3b #6d7782 #00838f #8a9a00 #3f5e8c".split()
 _ROAD_STYLES = {
-    name: (colour, width)
+    name: Style(colour, width)
     for names, colour, width in (
         ("motorway freeway", "#8f2d0f", 3.2),
         ("trunk highway", "#c8551b", 2.8),
@@ -37,105 +33,66 @@ _ROAD_STYLES = {
     )
     for name in names.split()
 }
-_INTENSITY_COLOURS = ("#eda12b", "#dd5a1f", "#8f0f1d")
 _MOST_CLASSES = 14
 _FEW = 200
 """Up to this many shapes of a kind are drawn bolder, so that they can be found."""
 _SHORTEST_MOVE_M = 1.0
+_NO_MODEL = "no damage model"
 
 
-@dataclass(frozen=True, eq=False)
-class Layer:
-    """Shapes of one kind. `symbol` is how the legend shows them."""
-
-    group: str
-    name: str
-    amount: str
-    colour: str
-    symbol: Literal["line", "dashes", "dot", "ring", "arrow", "area", "star"]
-    views: Sequence[View]
-    traces: Sequence[Trace] = field(default_factory=list)
-    footprint: int | None = None
-    """The one that it belongs to, and is shown with."""
-    starts_on: bool = True
-
-
-def drawn(
-    canvas: Canvas, geometry: Items, colour: str, width: float, tips: Sequence[str] | None = None
-) -> list[Trace]:
-    """Return traces for any mix of shapes. A trace's `tips` describe its parts, in order."""
-    parts, owner = shapely.get_parts(geometry, return_index=True)
-    parts, owner = parts[~shapely.is_empty(parts)], owner[~shapely.is_empty(parts)]
-    is_area = shapely.get_type_id(parts) == shapely.GeometryType.POLYGON
-    parts[is_area] = shapely.get_exterior_ring(parts[is_area])
-    is_line, traces = shapely.get_dimensions(parts) == 1, []
-    for chosen in (is_line, ~is_line):
-        if chosen.any():
-            trace = (
-                canvas.lines(parts[chosen], None, colour, width)
-                if chosen is is_line
-                else canvas.markers(parts[chosen], color=colour, size=4 + 1.5 * width)
-            )
-            traces.append(trace | ({"tips": [tips[row] for row in owner[chosen]]} if tips else {}))
-    return traces
-
-
-def _symbol(geometry: Items) -> Literal["line", "dot"]:
-    return "line" if (shapely.get_dimensions(geometry) == 1).any() else "dot"
+def links_as_read(table: pd.DataFrame, lines: Items, roads: RoadDrawing | None) -> Features:
+    ids, facts = column_texts(table, "id"), {}
+    if roads is not None:
+        facts = {
+            "Direction": np.where(roads.direction != 0, "one-way", "both ways"),
+            "Free-flow speed": texts_of(roads.speed_kph, "{:.0f} km/h".format),
+            "Capacity": texts_of(roads.capacity, "{:,.0f} vehicles an hour".format),
+        }
+    labels = [f"Link {id_}" for id_ in ids]
+    return Features(lines, ids, labels, described(table), {"As it was read": facts})
 
 
 def _amount(links: pd.DataFrame) -> str:
-    km = links["length_km"].sum() if "length_km" in links else 0.0
+    km = links["length_km"].sum()
     return f"{km:,.{0 if km >= 10 else 1}f} km" if km >= 0.05 else counted(len(links), "link")
 
 
-def link_layers(
-    canvas: Canvas, links: pd.DataFrame, lines: Items, roads: RoadDrawing | None
-) -> Iterator[Layer]:
+def link_layers(links: Features, table: pd.DataFrame, roads: RoadDrawing | None) -> Iterator[Layer]:
     """Yield the links by class, the most important first, and for roads what else there is."""
-    links = links.reindex(columns=["id", "class", "kind", "length_km"]).reset_index(drop=True)
+    table = table.reindex(columns=["class", "kind", "length_km"]).reset_index(drop=True)
     if roads is not None:
-        links["length_km"] *= roads.is_road
-    classes = links["class"].astype(object).fillna("").astype(str).replace("", "no class")
-    tips = np.array(_link_tips(links, classes, roads), dtype=object)
-    is_placed = shapely.is_geometry(lines)
-    kinds = links["kind"].to_numpy(dtype=object)
-    by_class = is_placed & ~np.isin(kinds, ["connector", "ferry"])
+        table["length_km"] *= roads.is_road
+    classes = pd.Series(column_texts(table, "class")).replace("", "no class")
+    kinds = table["kind"].to_numpy(dtype=object)
+    by_class = links.is_placed & ~np.isin(kinds, ["connector", "ferry"])
     group = "Links" if roads is None else "Roads"
-    for name, chosen, colour, width in _classes(classes, by_class, roads):
-        traces = drawn(canvas, lines[chosen], colour, width, tips[chosen].tolist())
-        yield Layer(group, name, _amount(links[chosen]), colour, "line", ["network"], traces)
+    for rank, (name, chosen, style) in enumerate(_classes(classes, by_class, roads)):
+        depth = Depth.THEME - (rank + 1) / 100  # lesser roads lie beneath the greater
+        yield Layer(group, name, style, links, links.rows(chosen), depth, _amount(table[chosen]))
     if roads is None:
         return
-    for group, name, chosen, colour, width, dash in (
-        ("Roads", "bridges", kinds == "bridge", INK, 4.5, "solid"),
-        ("Roads", "tunnels", kinds == "tunnel", INK, 3.5, "1px,6px"),
-        ("Roads", "ferries", kinds == "ferry", "#00838f", 2.0, "6px,6px"),
-        ("Disconnected", "cut off", roads.is_cut_off, FAULT, 3.5, "solid"),
-        ("Disconnected", "no way in or out", roads.is_trap, "#8e24aa", 3.0, "solid"),
-        ("Zones", "connectors", kinds == "connector", "#1f5fa8", 1.2, "3px,4px"),
+    for group, name, chosen, style in (
+        ("Roads", "bridges", kinds == "bridge", Style(INK, 4.5)),
+        ("Roads", "tunnels", kinds == "tunnel", Style(INK, 3.0, "dashes")),
+        ("Roads", "ferries", kinds == "ferry", Style("#00838f", 2.0, "dashes")),
+        ("Disconnected", "cut off", roads.is_cut_off, Style(FAULT, 3.5)),
+        ("Disconnected", "no way in or out", roads.is_trap, Style("#8e24aa", 3.0)),
+        ("Zones", "connectors", kinds == "connector", Style(_ZONE, 1.2, "dashes")),
     ):
-        if (shown := chosen & is_placed).any():
-            traces = _dashed(drawn(canvas, lines[shown], colour, width, tips[shown].tolist()), dash)
-            symbol: Literal["line", "dashes"] = "line" if dash == "solid" else "dashes"
-            amount = counted(shown.sum(), "link")
-            yield Layer(group, name, amount, colour, symbol, ["network"], traces)
-    if (one_way := is_placed & (roads.direction != 0) & (shapely.length(lines) > 0)).any():
+        if len(rows := links.rows(chosen)):
+            yield Layer(group, name, style, links, rows, amount=counted(len(rows), "link"))
+    lines = links.geometry
+    if (one_way := links.is_placed & (roads.direction != 0) & (shapely.length(lines) > 0)).any():
         driven = np.where(roads.direction < 0, shapely.reverse(lines), lines)[one_way]
-        arrows, amount = [canvas.arrows(driven)], _amount(links[one_way])
-        yield Layer("Roads", "one-way", amount, INK, "arrow", ["network"], arrows)
-
-
-def _dashed(traces: list[Trace], dash: str) -> list[Trace]:
-    return [
-        trace | {"line": trace["line"] | {"dash": dash}} if "line" in trace else trace
-        for trace in traces
-    ]
+        longest_first = driven[np.argsort(-shapely.length(driven), kind="stable")]
+        style = Style(INK, symbol="arrow", size=9, edge="#fff")
+        arrows = layer_of("Roads", "one-way", style, longest_first, Depth.MARKERS)
+        yield replace(arrows, amount=_amount(table[one_way]))
 
 
 def _classes(
     classes: pd.Series, among: Flags, roads: RoadDrawing | None
-) -> Iterator[tuple[str, Flags, str, float]]:
+) -> Iterator[tuple[str, Flags, Style]]:
     """Yield each class with its links and style. Slip roads go with their roads."""
     plain = classes.str.removesuffix("_link") if roads else classes
     counts = plain[among].value_counts()
@@ -146,102 +103,57 @@ def _classes(
         names.sort(key=lambda name: (known.get(name, len(known)), -speeds[name], name))
     colours = itertools.cycle(_CLASS_COLOURS)
     for rank, name in enumerate(names):
-        style = _ROAD_STYLES.get(name) or (next(colours), max(2.8 - 0.4 * rank, 1.2))
-        yield name, among & (plain == name).to_numpy(), *style
+        style = _ROAD_STYLES.get(name) or Style(next(colours), max(2.8 - 0.4 * rank, 1.2))
+        yield name, among & (plain == name).to_numpy(), style
     if (rest := among & ~plain.isin(names).to_numpy()).any():
         label = counted(len(counts) - len(names), "other class", "other classes")
-        yield label, rest, "#8d949c", 1.0
+        yield label, rest, Style("#8d949c", 1.0)
 
 
-def _link_tips(links: pd.DataFrame, classes: pd.Series, roads: RoadDrawing | None) -> list[str]:
-    tips = [f"Link {name}: {kind}" for name, kind in zip(links["id"], classes, strict=True)]
-    if roads is None:
-        return tips
-    for row, kind in enumerate(links["kind"]):
-        tips[row] += "" if kind in ("section", classes[row]) else f" {kind}"
-        tips[row] += ", one-way" if roads.direction[row] else ""
-        if np.isfinite(roads.speed_kph[row] + roads.capacity[row]):
-            tips[row] += f", {roads.speed_kph[row]:.0f} km/h, {roads.capacity[row]:,.0f} veh/h"
-    return tips
-
-
-def left_out_layers(canvas: Canvas, roads: RoadDrawing) -> Iterator[Layer]:
+def left_out_layers(roads: RoadDrawing) -> Iterator[Layer]:
     colours = itertools.cycle(("#7a6f8f", "#b3261e", "#006b5f", "#7a4b00", "#a23b72"))
     for lines, colour in zip(roads.left_out, colours, strict=False):
-        tips = [
-            f"Left out, {lines.reason}: {name} ({label})"
-            for name, label in zip(lines.ids, lines.labels, strict=True)
-        ]
-        width = 0.8 if len(lines.ids) > _FEW else 2.0
-        traces = _dashed(drawn(canvas, lines.geometry, colour, width, tips), "1px,4px")
-        amount = counted(len(lines.ids), "line")
-        yield Layer("Left out", lines.reason, amount, colour, "dashes", ["network"], traces)
+        ids = [str(id_) for id_ in lines.ids]
+        why = [f"left out, {lines.reason} ({label})" for label in lines.labels]
+        features = Features(lines.geometry, ids, [f"Line {id_}" for id_ in ids], why)
+        style = Style(colour, 0.8 if len(ids) > _FEW else 2.0, "dashes")
+        amount, rows = counted(len(ids), "line"), features.rows()
+        yield Layer("Left out", lines.reason, style, features, rows, Depth.NETWORK, amount)
 
 
-def zone_layers(canvas: Canvas, zones: DrawnZones) -> Iterator[Layer]:
-    move_m, colour = np.hypot(*(zones.joined - zones.given).T), "#1f5fa8"
-    moved = move_m >= _SHORTEST_MOVE_M
-    tips = [
-        f"Zone {name}: {wording.figure(leaving)} trips an hour out, {wording.figure(arriving)} in"
-        + (f"; moved {metres:,.0f} m to the road" if metres >= _SHORTEST_MOVE_M else "")
-        for name, leaving, arriving, metres in zip(
-            zones.ids, zones.trips_out, zones.trips_in, move_m, strict=True
+def zone_layers(zones: DrawnZones) -> Iterator[Layer]:
+    move_m = np.hypot(*(zones.joined - zones.given).T)
+    if (moved := move_m >= _SHORTEST_MOVE_M).any():
+        lines = shapely.linestrings(np.stack([zones.given, zones.joined], axis=1)[moved])
+        shapes = np.append(lines, shapely.points(zones.joined[moved]))
+        moves = layer_of(
+            "Zones", "moves to the road", Style(_ZONE, 1.8, size=5), shapes, Depth.THEME
         )
-    ]
-    if moved.any():
-        moves = shapely.linestrings(np.stack([zones.given, zones.joined], axis=1)[moved])
-        traces = drawn(canvas, moves, colour, 1.8)
-        traces += [canvas.markers(shapely.points(zones.joined[moved]), color=colour, size=5)]
-        amount = f"up to {move_m.max():,.0f} m"
-        yield Layer("Zones", "moves to the road", amount, colour, "line", ["network"], traces)
-    if len(tips):
-        ring = {"color": "#fff", "size": 9, "line": {"color": colour, "width": 2.5}}
-        traces = [canvas.markers(shapely.points(zones.given), **ring) | {"tips": tips}]
-        yield Layer("Zones", "zones", f"{len(tips):,}", colour, "ring", ["network"], traces)
+        yield replace(moves, amount=f"up to {move_m.max():,.0f} m")
+    if ids := [str(id_) for id_ in zones.ids]:
+        facts = {
+            "Trips out": amounts_of(zones.trips_out, "an hour"),
+            "Trips in": amounts_of(zones.trips_in, "an hour"),
+            "Moved to the road by": texts_of(np.where(moved, move_m, np.nan), "{:,.0f} m".format),
+        }
+        points, labels = np.asarray(shapely.points(zones.given)), [f"Zone {id_}" for id_ in ids]
+        features = Features(points, ids, labels, [""] * len(ids), {"As it was read": facts})
+        style, rows = Style(_ZONE, symbol="ring", size=9), features.rows()
+        yield Layer("Zones", "zones", style, features, rows, Depth.MARKERS, f"{len(ids):,}")
 
 
-def model_layers(canvas: Canvas, objects: Objects, models: Mapping[str, Flags]) -> Iterator[Layer]:
+def models_applied(models: Mapping[str, Flags], objects: int) -> Items:
+    """Return the names of the damage models that apply to each object."""
+    names = ([name for name, applies in models.items() if applies[row]] for row in range(objects))
+    return np.array([" + ".join(applied) or _NO_MODEL for applied in names], dtype=object)
+
+
+def model_layers(objects: Features, applied: Items, fact: str) -> Iterator[Layer]:
     """Yield the objects by the set of damage models that apply to them, the commonest first."""
-    rows = range(len(objects))
-    names = [" + ".join(name for name, applies in models.items() if applies[row]) for row in rows]
-    applied = pd.Series(names, dtype=object)
-    kinds = objects.table.reindex(columns=["class", "kind"]).astype(object).fillna("").astype(str)
-    described = [" ".join([*filter(None, words), ""]) for words in kinds.to_numpy()]
-    tips = pd.Series(
-        f"Object {objects.ids[row]}: {described[row]}({names[row] or 'no damage model'})"
-        for row in rows
-    )
-    colours = itertools.cycle(("#2e7d4f", "#6a4fb3", *_COLOURS[:2], *_COLOURS[4:]))
-    counts = applied.value_counts()
-    for rank, name in enumerate(sorted(counts.index, key=lambda name: (not name, -counts[name]))):
-        chosen, colour = (applied == name).to_numpy(), next(colours) if name else FAULT
-        width = 1.8 if rank == 0 or chosen.sum() > _FEW else 4.0
-        geometry, label = objects.geometry[chosen], name or "no damage model"
-        traces = drawn(canvas, geometry, colour, width, tips[chosen].tolist())
-        amount = f"{chosen.sum():,}"
-        yield Layer("Objects", label, amount, colour, _symbol(geometry), ["models"], traces)
-
-
-def exposure_layers(
-    canvas: Canvas, objects: Objects, intensity: str, unit: str, peak: Floats, footprint: int
-) -> Iterator[Layer]:
-    """Yield the objects that an event reaches, in up to three bands of intensity."""
-    group, is_reached = f"Objects by highest {intensity}", peak > 0
-    low, high = band_edges(peak)
-    small, large = wording.figure(low), wording.figure(high)
-    bands = (f"under {small}", f"{small} to {large}", f"{large} to {wording.figure(peak.max())}")
-    grade = np.digitize(peak, (low, high))
-    for level, (band, colour) in enumerate(zip(bands, _INTENSITY_COLOURS, strict=True)):
-        if len(rows := np.flatnonzero(is_reached & (grade == level))):
-            tips = [
-                f"Object {objects.ids[row]}: {intensity} {peak[row]:.3g} {unit}" for row in rows
-            ]
-            geometry, name = objects.geometry[rows], f"{band} {unit}"
-            traces = drawn(canvas, geometry, colour, 2.2 + 0.7 * level, tips)
-            style = f"{len(rows):,}", colour, _symbol(geometry)
-            yield Layer(group, name, *style, ["exposure"], traces, footprint=footprint)
-    if (dry := int((~is_reached).sum())) > 0:
-        symbol = _symbol(objects.geometry)
-        yield Layer(
-            group, "not reached", f"{dry:,}", GREY, symbol, ["exposure"], footprint=footprint
-        )
+    colours, counts = itertools.cycle(_MODEL_COLOURS), pd.Series(applied).value_counts()
+    names = sorted(counts.index, key=lambda name: (name == _NO_MODEL, -counts[name]))
+    for rank, name in enumerate(names):
+        colour, is_few = FAULT if name == _NO_MODEL else next(colours), counts[name] <= _FEW
+        style = Style(colour, 4.0 if rank and is_few else 1.8, stands_out=bool(is_few))
+        rows, amount = objects.rows(applied == name), f"{counts[name]:,}"
+        yield Layer("Objects", name, style, objects, rows, amount=amount, fact=fact)

@@ -64,14 +64,28 @@ class Playback(TypedDict):
     """The series of the first few simulations."""
 
 
+class EventFootprint(TypedDict):
+    """One event as a simulation met it."""
+
+    label: str
+    """Says which, as 'in simulation 7 (median cost)'."""
+    units: dict[str, str]
+    peaks: dict[str, dict[str, float]]
+    """By intensity, and by the id of each object that it reaches."""
+    pictures: list[pictures.IntensityPicture]
+    epicentre: NotRequired[list[float]]
+
+
 class MapLayers(TypedDict, total=False):
     """The content of `backdrop.json`, in the objects' coordinate system. Images are data URLs."""
 
     format: int
     bounds: list[float]
     footprints: dict[str, list[pictures.IntensityPicture]]
-    """By stress test, as are the playbacks."""
+    """By stress test, as are the next two: the pictures of a test that has one fixed event."""
     playbacks: dict[str, Playback]
+    events: dict[str, list[EventFootprint]]
+    risk_events: list[EventFootprint]
     terrain: str
     rivers: list[list[list[float]]]
     places: list[PlaceLabel]
@@ -151,16 +165,33 @@ def landscape(settings: Backdrop | None, frame: Frame) -> MapLayers:
     return layers
 
 
+def median_simulation(results: SimulationResults) -> int:
+    """Return the simulation that has the median cost among those with any."""
+    costs = results.simulations["total_cost"].sort_values(kind="stable")
+    costs = costs[costs > 0] if (costs > 0).any() else costs
+    return int(costs.index[len(costs) // 2])
+
+
+def chain_and_event(chain: Chain, results: SimulationResults, row: int) -> tuple[Chain, int]:
+    """Return the chain at one simulation's uncertain inputs, and its event's position there."""
+    number = results.simulations["simulation"].to_numpy()[[row]]
+    [(drawn, alone, _)] = split_by_draw(chain, Batch(results.event[[row]], number, np.ones(1), 1.0))
+    return drawn, int(alone.event[0])
+
+
+def scene_grid(crs: CRS, bounds: Sequence[float]) -> Grid:
+    west, south, east, north = bounds
+    cell_m = max(east - west, north - south) / _SCENE_PIXELS
+    return Grid.over(crs, (west, south, east, north), cell_m)
+
+
 def playback_of(
     chain: Chain, results: SimulationResults, bounds: Sequence[float] | None
 ) -> Playback:
-    """Repeat the simulation that has the median cost among those with any, as frames."""
-    costs = results.simulations["total_cost"].sort_values(kind="stable")
-    costs = costs[costs > 0] if (costs > 0).any() else costs
-    simulation = int(costs.index[len(costs) // 2])
-    alone = Batch(results.event[[simulation]], np.array([simulation]), np.ones(1), 1.0)
-    [(chain, alone, _)] = split_by_draw(chain, alone)
-    realisation = realise(chain.events[alone.event[0]], simulation, Notes())
+    """Repeat the median simulation, as frames."""
+    simulation = median_simulation(results)
+    chain, event = chain_and_event(chain, results, simulation)
+    realisation = realise(chain.events[event], simulation, Notes())
     recovery = recover(chain, damage_from(realisation, None), chain.service.start())
     hours, last = realisation.event.duration_hours, recovery.timeline.until.max(initial=0.0)
     scene = realisation.occurrence.scene if realisation.occurrence else None
@@ -175,9 +206,7 @@ def playback_of(
         for day, state in zip(days.tolist(), left, strict=True)
     ]
     if scene and bounds and chain.objects.crs:
-        west, south, east, north = bounds
-        size_m = max(east - west, north - south)
-        grid = Grid.over(chain.objects.crs, (west, south, east, north), size_m / _SCENE_PIXELS)
+        grid = scene_grid(chain.objects.crs, bounds)
         for frame, day in zip(frames, in_event, strict=False):
             grids = scene(grid, int(24 * day))
             frame["image"] = pictures.scene(grids["rain"], grids["depth"], grids["volume"])

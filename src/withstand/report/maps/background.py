@@ -1,0 +1,64 @@
+"""What lies beneath every view: the terrain, the rivers, the network and the places' names."""
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from withstand.report.charts import INK
+from withstand.report.maps.layers import (
+    BACKGROUND,
+    Depth,
+    Features,
+    Layer,
+    Picture,
+    Style,
+    layer_of,
+)
+from withstand.study.output.map_layers import MapLayers
+
+_MAIN_ROADS = ("motorway", "trunk", "primary", "freeway", "highway")
+_FEW = 300
+"""Up to this many links or objects are drawn bolder."""
+
+
+def landscape_layers(stored: MapLayers) -> list[Layer | Picture]:
+    layers: list[Layer | Picture] = []
+    if terrain := stored.get("terrain"):
+        layers.append(Picture(BACKGROUND, "terrain", terrain, depth=Depth.TERRAIN))
+    if rivers := [shapely.LineString(line) for line in stored.get("rivers", []) if len(line) > 1]:
+        lines = np.array(rivers, dtype=object)
+        layers.append(layer_of(BACKGROUND, "rivers", Style("#7fb0d6", 1.2), lines, Depth.RIVERS))
+    if places := stored.get("places"):
+        names = [place["label"] for place in places]
+        points = np.asarray(shapely.points([(place["x"], place["y"]) for place in places]))
+        towns = Features(points, names, names, ["place"] * len(names))
+        style, rows = Style(INK, symbol="label"), towns.rows()
+        texts = [names[row] for row in rows]
+        layers.append(Layer(BACKGROUND, "names", style, towns, rows, Depth.LABELS, texts=texts))
+    return layers
+
+
+def network_layers(links: Features, table: pd.DataFrame) -> list[Layer]:
+    """Return the links in grey, with main roads darker. Zones' connectors are left out."""
+    table = table.reindex(columns=["class", "kind"])
+    is_drawn, is_main = (table["kind"] != "connector").to_numpy(), table["class"].isin(_MAIN_ROADS)
+    width = 0.8 if len(table) > _FEW else 1.6
+    kinds = (
+        ("other roads" if is_main.any() else "network", ~is_main, Style("#939aa2", width)),
+        ("main roads", is_main, Style("#646c75", width + 0.7)),
+    )
+    return [
+        Layer(BACKGROUND, name, style, links, rows, Depth.NETWORK)
+        for name, chosen, style in kinds
+        if len(rows := links.rows(is_drawn & chosen.to_numpy()))
+    ]
+
+
+def object_layers(objects: Features, links: Features) -> list[Layer]:
+    """Return the objects in grey, but not as lines where they are just the network over again."""
+    is_line = shapely.get_dimensions(objects.geometry) == 1
+    repeats_links = 2 * is_line.sum() > links.is_placed.sum() > 0
+    rows = objects.rows(~is_line if repeats_links else True)
+    is_few = len(rows) <= _FEW
+    style = Style("#7b8794", 2.4 if is_few else 1, size=7 if is_few else 3.5, stands_out=is_few)
+    return [Layer(BACKGROUND, "objects", style, objects, rows, Depth.NETWORK)] if len(rows) else []

@@ -1,0 +1,81 @@
+"""The view of who loses access, and for how many days."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+
+from withstand.report import wording
+from withstand.report.maps.bands import (
+    SEVERITY,
+    amounts_of,
+    banded,
+    column_texts,
+    round_edges,
+    texts_of,
+)
+from withstand.report.maps.layers import Depth, Features, Layer, Style, View
+from withstand.study.evaluate.access import PEOPLE
+
+_FEW_PLACES, _MOST_NAMED = 60, 12
+_WITHOUT = "Time without access"
+
+
+def access_views(layer: gpd.GeoDataFrame, *, is_annual: bool, is_mean: bool) -> Iterator[View]:
+    """Yield a view for each service: a circle for each place, with its days as its colour."""
+    for service, rows in layer.groupby("service", sort=False):
+        places, unit = rows[rows["kind"] == PEOPLE], "days a year" if is_annual else "days"
+        if places.geometry.notna().any():
+            layers = [*_places(places, unit), _destinations(rows[rows["kind"] != PEOPLE], service)]
+            days = f"their {'mean ' * is_mean}{unit} without access to {service}"
+            caption = f"A circle's area shows its people, and its colour {days}."
+            yield View(f"access:{service}", f"Access: {service}", caption, layers)
+
+
+def _named(table: gpd.GeoDataFrame, otherwise: str) -> tuple[list[str], list[str]]:
+    ids, names = column_texts(table, "id"), column_texts(table, "name")
+    return ids, [name or f"{otherwise} {id_}".strip() for id_, name in zip(ids, names, strict=True)]
+
+
+def _places(places: gpd.GeoDataFrame, unit: str) -> list[Layer]:
+    days, had_access = places["days_without"].to_numpy(), places["had_access"].to_numpy(dtype=bool)
+    chances = texts_of(places["chance_without"], wording.percent)
+    facts = {
+        "People": texts_of(places["people"], wording.figure),
+        "Drive before the event": amounts_of(places["minutes_before"], "minutes"),
+        _WITHOUT: np.where(had_access, amounts_of(days, unit), "had none before"),
+        "Probability of losing it": np.where(had_access & (unit == "days"), chances, ""),
+    }
+    ids, labels = _named(places, "Place")
+    features = Features(
+        places.geometry.to_numpy(), ids, labels, ["people"] * len(ids), {"Access": facts}
+    )
+    layers = [
+        Layer("People", name, Style(colour, edge="#fff"), features, rows, fact=_WITHOUT)
+        for name, colour, chosen in (
+            ("keep access", "#8fb3d9", had_access & (days == 0)),
+            ("had none before", "#6b4fa3", ~had_access),
+        )
+        if len(rows := features.rows(chosen))
+    ]
+    styles = [replace(style, width=1.5) for style in SEVERITY]
+    group, edges = "People without access", round_edges(days)
+    layers += banded(group, features, days, edges, fact=_WITHOUT, unit=f" {unit}", styles=styles)
+    people = places["people"].to_numpy(dtype=float)
+    largest, smallest = (30, 7) if len(places) <= _FEW_PLACES else (13, 3.5)
+    sizes = (largest * np.sqrt(people / (people.max() or 1.0))).clip(min=smallest)
+    return [
+        replace(layer, sizes=sizes[layer.rows], amount=wording.figure(people[layer.rows].sum()))
+        for layer in layers
+    ]
+
+
+def _destinations(destinations: gpd.GeoDataFrame, service: str) -> Layer:
+    ids, labels = _named(destinations, "Destination")
+    features = Features(destinations.geometry.to_numpy(), ids, labels, [service] * len(ids))
+    rows = features.rows()
+    is_few = len(rows) <= _MOST_NAMED
+    style = Style("#0b6b3a", symbol="cross", size=15 if is_few else 10, edge="#fff")
+    texts, amount = [labels[row] for row in rows if is_few], f"{len(rows):,}"
+    return Layer("Destinations", service, style, features, rows, Depth.MARKERS, amount, texts=texts)

@@ -1,0 +1,118 @@
+"""What the study's mitigation says about each object: the best measure, and its place in plans."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from withstand.core.arrays import Flags, Items
+from withstand.core.errors import Key, StudyError
+from withstand.core.notes import counted
+from withstand.core.objects import matching
+from withstand.report import wording
+from withstand.report.maps.layers import Facts
+from withstand.study.mitigation.options import OptionSummary
+from withstand.study.output.results import Results
+
+_PLANS = {"cheapest": "the cheapest plan found", "budget": "the best plan within the budget"}
+_SOURCE = "source_"
+
+
+class Measures:
+    """Words the section `mitigation` for the objects of one table."""
+
+    def __init__(self, results: Results, objects: pd.DataFrame) -> None:
+        self._results, self._currency = results, results.summary["currency"]
+        self._ids = objects["id"].to_numpy(dtype=object)
+        # An attribute whose name a result has taken is stored under a prefix.
+        taken = [name[len(_SOURCE) :] for name in objects if name.startswith(_SOURCE)]
+        own = {name: objects[_SOURCE + name] for name in taken if name in objects}
+        self._attributes = pd.DataFrame(objects).assign(**own)
+
+    def facts(self) -> Facts:
+        if "mitigation" not in self._results.summary:
+            return {"": self._blank("No measure was tried, as the study lists none.")}
+        best, planned, if_safe = self._best_options(), self._planned(), self._if_safe()
+        none = "No measure was tried for this object."
+        if any(not option.get("applies_to") for option in self._settings("options").values()):
+            none += " Those that change the whole system are in the table of measures."
+        first = np.where(best != "", best, np.where(planned != "", planned, none))
+        second = np.where(best != "", planned, "")
+        return {"": np.array([*map("\n".join, map(_given, first, second, if_safe))], dtype=object)}
+
+    def _blank(self, text: str = "") -> Items:
+        return np.full(len(self._ids), text, dtype=object)
+
+    def _settings(self, key: str) -> Mapping[str, Mapping[str, Any]]:
+        study: Mapping[str, Any] = self._results.provenance["study"]
+        entries: Mapping[str, Mapping[str, Any]] = (study.get("mitigation") or {}).get(key) or {}
+        return entries
+
+    def _covered(self, works: Mapping[str, Any]) -> Flags:
+        try:
+            return matching(self._attributes, works.get("applies_to") or {}, Key("applies_to"))
+        except StudyError:  # this test has other objects, which lack the attribute
+            return np.zeros(len(self._ids), dtype=bool)
+
+    def _loss(self, amount: float) -> str:
+        mitigation = self._results.summary["mitigation"]
+        period = "a year" if mitigation["is_annual"] else "in a tested event"
+        loss = wording.amount(amount, mitigation["unit"], self._currency)
+        return f"{loss} {period} ({mitigation['label'].lower()})"
+
+    def _best_options(self) -> Items:
+        """Word, of the options whose works cover an object, the one with most for the money."""
+        options, texts = self._results.summary["mitigation"]["options"], self._blank()
+        settings, tried = self._settings("options"), np.zeros(len(self._ids), dtype=int)
+        for name, option in sorted(options.items(), key=lambda pair: _worth(pair[1])):
+            if settings.get(name, {}).get("applies_to"):
+                covered = self._covered(settings[name])
+                texts[covered] = self._of_option(name, option, int(covered.sum()))
+                tried += covered
+        for row in np.flatnonzero(tried > 1):
+            texts[row] += f" It gives most for the money, of {tried[row]} tried here."
+        return texts
+
+    def _of_option(self, name: str, option: OptionSummary, objects: int) -> str:
+        cost = wording.amount(option["cost"], "money", self._currency)
+        whole = f" for {counted(objects, 'object')} together," if objects > 1 else ""
+        if option["benefit"] <= 0:
+            return f"“{name}” costs {cost}{whole} and avoids no loss."
+        ratio = option["benefit_cost_ratio"]
+        worth = "" if ratio is None else f" Its benefit-cost ratio is {wording.figure(ratio)}."
+        return f"“{name}” costs {cost}{whole} and avoids {self._loss(option['benefit'])}.{worth}"
+
+    def _planned(self) -> Items:
+        texts, plans = self._blank(), self._results.summary["mitigation"].get("plans", {})
+        for name, works in self._settings("candidates").items():
+            texts[self._covered(works)] = f"“{name}” was a candidate here, and no plan chose it."
+        chosen: dict[tuple[str, str, float], list[str]] = {}
+        for name, plan in plans.items():
+            for work in plan["objects"] if plan else ():
+                titles = chosen.setdefault((work["id"], work["works"], work["cost"]), [])
+                titles.append(_PLANS.get(name, f"the plan “{name}”"))
+        row_of = {id_: row for row, id_ in enumerate(self._ids)}
+        for (id_, name, cost), titles in chosen.items():
+            if id_ in row_of:
+                price = wording.amount(cost, "money", self._currency)
+                texts[row_of[id_]] = (
+                    f"“{name}” costs {price} here, and is in {' and in '.join(titles)}."
+                )
+        return texts
+
+    def _if_safe(self) -> Items:
+        texts = self._blank()
+        for critical in self._results.summary["mitigation"]["critical_objects"]:
+            avoided, share = critical["loss_avoided"], wording.figure(100 * critical["share"])
+            gain = f"{self._loss(avoided)}, or {share}% of the loss" if avoided > 0 else "no loss"
+            texts[self._ids == critical["id"]] = f"Making it alone safe would avoid {gain}."
+        return texts
+
+
+def _worth(option: OptionSummary) -> float:
+    return option["benefit"] / (option["cost"] or 1e-9)
+
+
+def _given(*texts: str) -> list[str]:
+    return [text for text in texts if text]
