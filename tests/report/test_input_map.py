@@ -1,5 +1,7 @@
 """The map of the inputs, as Chromium shows it."""
 
+import io
+
 import pytest
 from formats.invented import layer, line
 from map_pages import (
@@ -14,6 +16,7 @@ from map_pages import (
     search,
     show,
 )
+from matplotlib.image import imread
 from shapely import Point, box
 
 from withstand.examples.catalogue import write_example
@@ -85,10 +88,10 @@ def test_roads_objects_and_hazards_are_drawn_as_they_were_read(shop, town, check
     assert HOSTILE in search(page, "link onerror")
     assert facts(page)["Direction"] == "one-way"
     # The street is drawn southwards, and driven against that: the arrow's wide end is south.
-    wide, narrow = (
-        colour(page, 2.5 * metres_a_pixel(page), n * metres_a_pixel(page)) for n in (-3, 4)
-    )
-    assert wide < "#5" < narrow
+    x, y = pixel(page)
+    shot = page.screenshot(clip={"x": x - 8, "y": y - 8, "width": 16, "height": 16})
+    dark_by_row = (imread(io.BytesIO(shot))[..., :3].max(axis=2) < 0.3).sum(axis=1)
+    assert dark_by_row[8:].sum() > 2 * dark_by_row[:8].sum()
 
     page.click(".map-whole")
     on_main_road = 1000 - MIDDLE[0], -MIDDLE[1]

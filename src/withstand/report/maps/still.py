@@ -5,6 +5,7 @@ import io
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, Final
 
 import numpy as np
 import shapely
@@ -25,12 +26,14 @@ from withstand.report.maps.layers import BACKGROUND, Layer, Map, Moment, Picture
 from withstand.report.maps.report_map import map_of
 from withstand.study.output.results import Results
 
+_Options = dict[str, Any]
+"""Keyword arguments for Matplotlib."""
 _POINTS_A_PIXEL = 0.72
 _MARKERS = {"cross": "P", "star": "*"}
 _TINY, _MOST_MARKED = 1 / 170, 1500
 """A shape below this share of the map gets a marker, unless there are more of them than that."""
 _MOST_AS_VECTORS = 5000
-_TEXT = {"fontsize": 8, "color": INK, "parse_math": False}
+_TEXT: _Options = {"fontsize": 8, "color": INK, "parse_math": False}
 
 
 @dataclass(frozen=True)
@@ -103,7 +106,8 @@ def _draw_layer(axes: Axes, layer: Layer, rows: Integers, map_size: float) -> No
         return
     parts, owner = simple_parts(geometry)
     dimensions, width = shapely.get_dimensions(parts), style.width * _POINTS_A_PIXEL
-    common = {"zorder": layer.depth, "rasterized": len(parts) > _MOST_AS_VECTORS}
+    look: _Options
+    common: _Options = {"zorder": layer.depth, "rasterized": len(parts) > _MOST_AS_VECTORS}
     if len(lines := parts[dimensions == 1]):
         dashes = (0, (1.2, 2)) if style.symbol == "dashes" else "solid"
         look = {"colors": style.colour, "linewidths": width, "linestyles": [dashes]}
@@ -129,7 +133,7 @@ def _draw_texts(axes: Axes, layer: Layer, places: Floats, map_size: float) -> No
     turns = np.pi / 4 * np.array([0, 1, -1, 2, -2, 3, -3, 4])
     around = np.column_stack([np.sin(turns), np.cos(turns)]) * step
     for text, place in zip(layer.texts, places, strict=True):
-        common = {**_TEXT, "ha": "center", "va": "center", "zorder": layer.depth + 1}
+        common: _Options = {**_TEXT, "ha": "center", "va": "center", "zorder": layer.depth + 1}
         if layer.style.symbol != "pin":
             halo = [withStroke(linewidth=2, foreground="white")]
             axes.annotate(
@@ -142,7 +146,7 @@ def _draw_texts(axes: Axes, layer: Layer, places: Floats, map_size: float) -> No
         head = {"boxstyle": "circle,pad=0.2", "fc": layer.style.colour, "ec": INK, "lw": 0.7}
         stem = {"arrowstyle": "-", "color": INK, "lw": 0.6, "shrinkA": 0, "shrinkB": 0}
         axes.annotate(
-            text, place, taken[-1], bbox=head, arrowprops=stem, **common | {"fontsize": 7}
+            text, place, tuple(taken[-1]), bbox=head, arrowprops=stem, **common | {"fontsize": 7}
         )
 
 
@@ -182,7 +186,7 @@ def _draw_legend(figure: Figure, layers: Sequence[Layer | Picture]) -> None:
     blank = Patch(alpha=0), ""
     padded = [entry for column in columns.values() for entry in [*column, *[blank] * rows][:rows]]
     signs, labels = [sign for sign, _ in padded], [label for _, label in padded]
-    place = "outside lower center"
+    place: Final = "outside lower center"
     legend = Legend(figure, signs, labels, loc=place, ncols=len(columns), frameon=False, fontsize=8)
     for number, text in enumerate(legend.get_texts()):
         text.set(parse_math=False, fontweight="normal" if number % rows else "bold")
