@@ -13,6 +13,7 @@ import withstand
 from studies import command
 
 PAGE = (Path(__file__).parents[1] / "docs/tutorial.md").read_text(encoding="utf-8")
+PROSE = " ".join(PAGE.split())
 
 
 def test_the_tutorial_leads_to_a_verdict_and_to_options(data, tmp_path, monkeypatch):
@@ -41,16 +42,16 @@ def test_the_tutorial_leads_to_a_verdict_and_to_options(data, tmp_path, monkeypa
     test = results.summary["stress_tests"]["flood"]
     assert [criterion["verdict"] for criterion in test["criteria"].values()] == ["fail"] * 3
     means = {name: indicator["mean"] for name, indicator in test["indicators"].items()}
-    assert f"| EUR {means['restoration_cost'] / 1e6:.1f} million |" in PAGE
-    assert f"| {means['missed_trips'] / 1e6:.1f} million |" in PAGE
-    assert f"need {means['recovery_days']:.0f} days" in PAGE
-    assert f"lose EUR {means['traffic_cost'] / 1e6:.0f} million" in PAGE
-    assert f"| {means['without_hospital'] / 1e6:.1f} million |" in PAGE
-    assert f"cuts {round(means['most_without_hospital'], -2):,.0f} of" in PAGE
+    assert f"| EUR {means['restoration_cost'] / 1e6:.1f} million |" in PROSE
+    assert f"| {means['missed_trips'] / 1e6:.1f} million |" in PROSE
+    assert f"need {means['recovery_days']:.0f} days" in PROSE
+    assert f"lose EUR {means['traffic_cost'] / 1e6:.0f} million" in PROSE
+    assert f"| {means['without_hospital'] / 1e6:.1f} million |" in PROSE
+    assert f"cuts {round(means['most_without_hospital'], -2):,.0f} of" in PROSE
     reordered = withstand.load_results("people-first").simulations["without_hospital"].item()
-    assert f"leave {reordered / 1e6:.1f} million person-days" in PAGE
+    assert f"leave {reordered / 1e6:.1f} million person-days" in PROSE
     assert (tmp_path / "critical" / "criticality.gpkg").is_file()
     options = results.summary["mitigation"]["options"]
     assert set(options) == {"three-streets", "more-crews"}
     for option in options.values():
-        assert f"| EUR {option['benefit'] / 1e6:.0f} million | {option['verdict']} |" in PAGE
+        assert f"| EUR {option['benefit'] / 1e6:.0f} million | {option['verdict']} |" in PROSE
