@@ -7,7 +7,7 @@ UV := UV_NATIVE_TLS=1 $(BIN)/uv
 UV_INSTALL := $(UV) pip install --quiet --python .venv-lowest
 COMMA := ,
 
-.PHONY: demo test lowest lint bench
+.PHONY: demo test docs lowest lint bench
 
 demo: .venv/.has-all
 	@test -f demo/valley/study.yaml || $(BIN)/withstand example valley demo/valley
@@ -15,6 +15,11 @@ demo: .venv/.has-all
 
 test: .venv/.has-all+dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadscope
+
+# Any warning fails the build, such as one for a link or an anchor that leads nowhere.
+docs: .venv/.has-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	@echo "Open site/index.html"
 
 # Runs a few studies on the lowest version of each library that pyproject.toml allows.
 lowest: .venv-lowest/.ready

@@ -11,6 +11,7 @@ from ruamel.yaml import YAML
 from scipy import stats
 
 import withstand
+from withstand.api import checked_notes
 from withstand.core.reasons import Reason
 from withstand.examples.catalogue import write_example
 
@@ -48,8 +49,8 @@ def test_each_part_of_a_study_runs_within_the_first(own_valley, block):
 
 @pytest.mark.parametrize("block", examples_of("damage", "roads", "demand"))
 def test_each_other_part_is_sound_within_the_first_study(own_valley, block):
-    notes = withstand.check(within_the_first_study(own_valley, block))
-    assert not notes["text"].str.contains("withheld").any()
+    notes = checked_notes(within_the_first_study(own_valley, block))
+    assert [note["text"] for note in notes if note["reason"]] == []
 
 
 def test_the_sites_example_passes_with_the_probability_that_its_page_gives(tmp_path):
