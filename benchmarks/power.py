@@ -1,7 +1,8 @@
 """Power grids: restorations against pandapower, two workers against one, and the memory of Texas.
 
 PANDAPOWER_PYTHON names the Python of an environment that has pandapower; `make bench` makes one.
-An argument gives the number of simulations of Texas, in place of 1,000.
+A number as argument gives the simulations of Texas, in place of 1,000. With `rts` or `texas`, only
+that grid's comparison with pandapower runs.
 """
 
 import json
@@ -24,7 +25,7 @@ from withstand.systems.power.system import PowerSettings
 DATA = Path(os.environ["WITHSTAND_DATA"])
 RTS = DATA / "power-rts-gmlc" / "RTS_GMLC.m"
 TEXAS = DATA / "power-texas-2000" / "case_ACTIVSg2000.m"
-SIMULATIONS = int(sys.argv[1]) if sys.argv[1:] else 1000
+SIMULATIONS = int(next(filter(str.isdecimal, sys.argv[1:]), 1000))
 STUDY = f"""
 system: {{kind: power, case: "{TEXAS.as_posix()}", unserved_cost: 8000}}
 hazards:
@@ -54,6 +55,7 @@ def against_peer(path, repairs, restorations, peer_states):
         system = loaded(copy)
     objects, generator = system.objects(None, Notes()), np.random.default_rng(1)
     solve, ours = system.service(objects, [], Notes()).start(), 0.0
+    solve(Steps(np.arange(2), np.zeros(1, int), np.zeros(1), np.ones(1)))  # loads its code
     for _ in range(restorations):
         damaged = generator.choice(np.flatnonzero(objects.table["link"] != ""), repairs, False)
         steps = Steps(np.arange(repairs + 1), damaged, np.zeros(repairs), np.ones(repairs))
@@ -103,6 +105,9 @@ def texas():
 
 
 if __name__ == "__main__":
-    against_peer(RTS, repairs=20, restorations=30, peer_states=5)
-    against_peer(TEXAS, repairs=100, restorations=2, peer_states=2)
-    texas()
+    if "texas" not in sys.argv:
+        against_peer(RTS, repairs=20, restorations=30, peer_states=5)
+    if "rts" not in sys.argv:
+        against_peer(TEXAS, repairs=100, restorations=2, peer_states=2)
+    if not {"rts", "texas"} & {*sys.argv}:
+        texas()

@@ -1,11 +1,13 @@
 """Water networks: a whole restoration of Net3 against WNTRSimulator, and two workers against one.
 
 WNTR_PYTHON names the Python of an environment that has WNTR; `make bench` makes one.
+With the argument `net3`, only the comparison with WNTRSimulator runs.
 """
 
 import json
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -109,4 +111,5 @@ def two_workers():
 
 if __name__ == "__main__":
     against_peer()
-    two_workers()
+    if "net3" not in sys.argv:
+        two_workers()

@@ -1,6 +1,7 @@
 """A case as arrays. Its *elements* are the branches, then the sources, then the loads."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -75,6 +76,17 @@ class Grid:
             np.where(is_in_service, most, 0.0),
             is_in_service,
         )
+
+    @cached_property
+    def has_angles(self) -> Flags:
+        """By branch: whether a voltage law ties the angles at its ends, while it is undamaged."""
+        return self.is_alternating & self.is_in_service[self.branches]
+
+    @cached_property
+    def angle_unit(self) -> float:
+        """The median reactance. Angles counted in this unit bring the coefficients near 1."""
+        reactances = np.abs(self.reactance[self.reactance != 0])
+        return float(np.median(reactances)) if len(reactances) else 1.0
 
     @property
     def branches(self) -> slice:

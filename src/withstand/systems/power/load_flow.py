@@ -66,16 +66,12 @@ class LoadFlow:
         self._grid, self._aims, self._highs = grid, aims, highspy.Highs()
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
-        reactances = np.abs(grid.reactance[grid.reactance != 0])
-        # Angles are counted in a unit that brings the coefficients near 1.
-        angle_unit = float(np.median(reactances)) if len(reactances) else 1.0
-        reactance = grid.reactance / angle_unit
+        reactance = grid.reactance / grid.angle_unit
         self._is_flow_a_row = grid.is_alternating & (np.abs(reactance) > _LEAST_REACTANCE)
-        self._shift = -grid.shift / angle_unit / np.where(self._is_flow_a_row, reactance, 1.0)
+        self._shift = -grid.shift / grid.angle_unit / np.where(self._is_flow_a_row, reactance, 1.0)
         self._load_columns = np.arange(len(grid.most), dtype=np.int32)[grid.loads]
         self._first_aim = grid.branches.stop + grid.buses
         self._whole_demand = float(grid.demand.sum())
-        self._has_angles = grid.is_alternating & grid.is_in_service[grid.branches]
         self._programme = self._intact_programme(
             _matrix(grid, aims, reactance, self._is_flow_a_row)
         )
@@ -94,6 +90,8 @@ class LoadFlow:
             self._highs.setBasis(self._basis)
         self._left = np.ones(len(self._grid.most))
         self._delivered: Floats | None = None
+        self.dispatch = np.zeros(len(self._left))
+        """By element: its MW in the last solution. Only `flows` has those of the lines."""
         self.solved, self.unsolved, self.unshifted = 0, 0, 0
 
     def delivered(self, left: Floats) -> Floats:
@@ -110,9 +108,8 @@ class LoadFlow:
 
     def flows(self) -> Floats:
         """Return the MW of each element, as it was last solved."""
-        solution, rows = self._highs.getSolution(), np.flatnonzero(self._is_flow_a_row)
-        flows = np.array(solution.col_value[: len(self._left)])
-        flows[rows] = np.array(solution.row_value)[rows]
+        flows, rows = self.dispatch.copy(), np.flatnonzero(self._is_flow_a_row)
+        flows[rows] = np.array(self._highs.getSolution().row_value)[rows]
         return flows
 
     def _intact_programme(self, matrix: csc_array) -> Any:
@@ -122,7 +119,7 @@ class LoadFlow:
         costs[grid.loads] = -1.0
         free = np.array([[-np.inf], [np.inf]])
         columns = np.hstack([[grid.least, grid.most], free.repeat(grid.buses, axis=1)])
-        laws = np.where(self._has_angles, self._shift, free)
+        laws = np.where(grid.has_angles, self._shift, free)
         rows = np.hstack([laws, np.zeros((2, grid.buses)), free.repeat(len(self._aims), axis=1)])
         lines = np.flatnonzero(self._is_flow_a_row)
         rows[:, lines], columns[:, lines] = columns[:, lines], rows[:, lines]
@@ -140,7 +137,7 @@ class LoadFlow:
             is_row = is_branch and self._is_flow_a_row[element]
             limits = (grid.least[element] * share, grid.most[element] * share) if share else (0, 0)
             (highs.changeRowBounds if is_row else highs.changeColBounds)(element, *limits)
-            if is_branch and self._has_angles[element]:
+            if is_branch and grid.has_angles[element]:
                 self._tie_angles(element, self._shift[element] if share else None)
             self._left[element] = share
 
@@ -154,7 +151,7 @@ class LoadFlow:
         """Where phase shifters would overload a loop whatever is shed, they are set to zero."""
         delivered = self._optimum()
         if delivered is None and self._shift.any():
-            is_closed = self._has_angles & (self._left[self._grid.branches] > 0)
+            is_closed = self._grid.has_angles & (self._left[self._grid.branches] > 0)
             self._set_shifts(is_closed, np.zeros_like(self._shift))
             delivered = self._optimum()
             self._set_shifts(is_closed, self._shift)
@@ -172,9 +169,11 @@ class LoadFlow:
     def _optimum(self) -> Floats | None:
         if not self._run():
             return None
+        delivered = self._deliveries()
         if self._whole_demand + self._highs.getObjectiveValue() < NOISE_MW:
-            return self._grid.demand
-        return self._by_aims(self._deliveries()) if len(self._aims) else self._deliveries()
+            delivered[:] = self._grid.demand
+            return delivered
+        return self._by_aims(delivered) if len(self._aims) else delivered
 
     def _by_aims(self, delivered: Floats) -> Floats | None:
         highs, loads, is_solved = self._highs, self._load_columns, True
@@ -194,7 +193,8 @@ class LoadFlow:
         return delivered if is_solved else None
 
     def _deliveries(self) -> Floats:
-        return np.array(self._highs.getSolution().col_value[self._grid.loads])
+        self.dispatch = np.array(self._highs.getSolution().col_value[: len(self._left)])
+        return self.dispatch[self._grid.loads]
 
     def _run(self) -> bool:
         """Solve from the last basis or, if that fails, afresh. Return whether either worked."""

@@ -11,6 +11,7 @@ from withstand.core.service import Response, StateSolver, Steps
 from withstand.systems.power.connectivity import Connectivity
 from withstand.systems.power.grid import Grid
 from withstand.systems.power.load_flow import NOISE_MW, Basis, LoadFlow
+from withstand.systems.power.redispatch import Redispatch
 from withstand.systems.power.wiring import Wiring
 
 RATES = ("unserved", "unserved_cost", "served", "usual", "load_lost")
@@ -86,8 +87,8 @@ class WiredGrid:
     def start(self) -> StateSolver:
         return Shedding(self).respond
 
-    def load_flow(self) -> LoadFlow:
-        return LoadFlow(self.grid, self.aims, self.basis)
+    def load_flow(self) -> Redispatch:
+        return Redispatch(self.grid, self.aims, LoadFlow(self.grid, self.aims, self.basis))
 
 
 class Shedding:
@@ -114,9 +115,12 @@ class Shedding:
         figures = self._connectivity.losses(shown)
         if not count:
             return Response(rates, figures=figures)
+        programme = flow.programme
         return Response(
             rates,
-            gaps=np.repeat([0.0, 1.0], [flow.solved, flow.unsolved]),
-            warning=_UNSOLVED if flow.unsolved else _UNSHIFTED if flow.unshifted else None,
+            gaps=np.repeat([0.0, 1.0], [flow.proved + programme.solved, programme.unsolved]),
+            warning=(
+                _UNSOLVED if programme.unsolved else _UNSHIFTED if programme.unshifted else None
+            ),
             figures=figures,
         )
