@@ -1,8 +1,8 @@
 """Checking and running a study: what the package and the command line both offer."""
 
 import os
-from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import pandas as pd
@@ -23,9 +23,12 @@ with lazy_imports():
     from withstand.study.input_map import InputsRead, read_inputs
     from withstand.study.output import storage
     from withstand.study.output.provenance import Sources
+    from withstand.study.output.stored_frames import storing_frames
+
+_Given = Study | str | os.PathLike[str] | Mapping[str, object]
 
 
-def check(study: Study | str | os.PathLike[str]) -> pd.DataFrame:
+def check(study: _Given) -> pd.DataFrame:
     """Read everything that a study names, and simulate nothing.
 
     Returns the warnings, data repairs and assumptions. Raises `StudyError` with every problem.
@@ -33,9 +36,10 @@ def check(study: Study | str | os.PathLike[str]) -> pd.DataFrame:
     return pd.DataFrame(checked_notes(study), columns=["kind", "place", "text", "stress_tests"])
 
 
-def checked_notes(study: Study | str | os.PathLike[str]) -> list[NoteEntry]:
+def checked_notes(study: _Given) -> list[NoteEntry]:
     """Return the notes of `check`, each with the `reason` for which it would withhold a pass."""
-    return prepare_study(_resolved(study), only_checking=True).all_notes()
+    with _loaded(study) as resolved:
+        return prepare_study(resolved, only_checking=True).all_notes()
 
 
 def check_with_map(study: Path, changes: Mapping[str, object], out: Path) -> InputsRead:
@@ -50,7 +54,7 @@ def check_with_map(study: Path, changes: Mapping[str, object], out: Path) -> Inp
 
 
 def run(
-    study: Study | str | os.PathLike[str],
+    study: _Given,
     out: str | os.PathLike[str] | None = None,
     *,
     workers: int | None = None,
@@ -67,24 +71,28 @@ def run(
     """
     if workers is not None and workers < 1:
         raise ValueError(f"workers is {workers}; expected 1 or more")
-    resolved = _resolved(study)
-    sources = Sources(resolved)
-    if out is not None:
-        storage.check_folder(Path(out), sources.hashes)
-    prepared = prepare_study(resolved, sources)
-    sources.check_unchanged()
-    with (
-        nullcontext() if scheduler is None else connected(scheduler) as client,
-        nullcontext(Store(None)) if out is None else storage.claimed(Path(out)) as store,
-    ):
-        cores = workers or available_cores()
-        simulator = Simulator(sources, store, cores, progress or (lambda *_: None), client)
-        results = run_prepared(prepared, simulator)
+    with _loaded(study) as resolved:
+        sources = Sources(resolved)
         if out is not None:
-            storage.save(results, render_report(results), Path(out))
-            store.drop_unused()
+            storage.check_folder(Path(out), sources.hashes)
+        prepared = prepare_study(resolved, sources)
+        sources.check_unchanged()
+        with (
+            nullcontext() if scheduler is None else connected(scheduler) as client,
+            nullcontext(Store(None)) if out is None else storage.claimed(Path(out)) as store,
+        ):
+            cores = workers or available_cores()
+            simulator = Simulator(sources, store, cores, progress or (lambda *_: None), client)
+            results = run_prepared(prepared, simulator)
+            if out is not None:
+                with storing_frames(Path(out), sources.snapshots, sources.hashes):
+                    storage.save(results, render_report(results), Path(out))
+                store.drop_unused()
     return results
 
 
-def _resolved(study: Study | str | os.PathLike[str]) -> ResolvedStudy:
-    return (study if isinstance(study, Study) else load_study(study)).resolved
+@contextmanager
+def _loaded(study: _Given) -> Iterator[ResolvedStudy]:
+    resolved = (study if isinstance(study, Study) else load_study(study)).resolved
+    with resolved.python_inputs.in_use():
+        yield resolved

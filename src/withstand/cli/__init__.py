@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+import withstand
 from withstand.cli import experts, fit, studies
 from withstand.core.errors import StudyError
 from withstand.core.printable import printable
@@ -27,9 +28,7 @@ app.add_typer(fit.app, name="fit")
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        typer.echo(f"withstand {version('withstand')}")
+        typer.echo(f"withstand {withstand.__version__}")
         raise typer.Exit
 
 

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import math
 from pathlib import Path
 from typing import Annotated
 
@@ -152,20 +151,20 @@ def assign(
     changes: _Changes = None,
 ) -> None:
     """Solve one traffic equilibrium. --set takes keys such as network.length_unit."""
+    from withstand.formats.tabular.exports import without_formulas
     from withstand.report import terminal
+    from withstand.study.alone.roads import solve
     from withstand.study.output.storage import write_atomically
-    from withstand.study.single_assignment import assign_files
 
-    if not math.isfinite(gap + toll_weight + distance_weight):
-        raise refuse("the command line", "the gap and the weights must be finite numbers")
     if out.resolve() in (network.resolve(), demand.resolve()) or (
         out.exists() and out.resolve().parent == network.resolve() and out.stem in ("link", "node")
     ):
         raise refuse(str(out), "is an input; choose another file for the flows")
-    weights = {"toll_weight": toll_weight, "distance_weight": distance_weight}
-    flows = assign_files(network, demand, _parsed(changes), gap=gap, **weights)
-    write_atomically(out, flows.table.to_csv(index=False, lineterminator="\n"))
-    terminal.show_notes(flows.notes)
+    files = {"network": {"file": network}, "demand": {"file": demand}}
+    flows = solve(files, _parsed(changes), "the command line", gap, toll_weight, distance_weight)
+    table = without_formulas(flows.flows.drop(columns="geometry"))
+    write_atomically(out, table.to_csv(index=False, lineterminator="\n"))
+    terminal.show_notes(flows.notes.to_dict("records"))
     missed = "" if flows.gap <= gap else f" (short of the {gap:g} asked for)"
     typer.echo(f"Relative gap: {flows.gap:.2e}{missed}")
     typer.echo(f"Beckmann objective: {flows.objective:.6f}")

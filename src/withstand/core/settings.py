@@ -31,6 +31,7 @@ from withstand.core import units
 from withstand.core.errors import Key, suggestion
 from withstand.core.ids import as_id
 from withstand.core.notes import Notes
+from withstand.core.snapshots import snapshot_path
 
 
 class Settings(BaseModel):
@@ -145,6 +146,8 @@ def _whole(value: object) -> int:
 
 
 def _text(value: object) -> str:
+    if snapshot_path(value):
+        raise ValueError("expected a name or text")
     if not isinstance(value, str | int | float | datetime.date) or not as_id(value):
         raise ValueError("expected a name or text")
     return as_id(value)
@@ -153,6 +156,8 @@ def _text(value: object) -> str:
 def _input_path(value: object, info: ValidationInfo) -> Path:
     if not isinstance(value, str | Path) or not str(value).strip():
         raise ValueError("expected the path of a file")
+    if snapshot := snapshot_path(value):
+        return snapshot
     text = str(value).strip()
     if variable := re.match(r"\$\{(\w+)\}", text):
         if not os.environ.get(variable[1]):

@@ -19,6 +19,7 @@ _HEADINGS = {
     "use_definition": ("use", "persons_per_vehicle", "pce"),
     "lane": ("lane_id", "link_id", "allowed_uses"),
 }
+TABLES = tuple(_HEADINGS)
 _NEEDED_IF_READ = {"use_group": ("use_group", "uses"), "use_definition": ("use",), "lane": ()}
 """The columns of the tables that a network can do without if they cannot be read."""
 _NOT_READ = re.compile("movement|segment|signal_|_tod")

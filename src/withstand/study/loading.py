@@ -1,5 +1,6 @@
 """Reading a study file, and making the variant that each stress test asks for."""
 
+import hashlib
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,16 +8,24 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from withstand.core.errors import Key, Problems, StudyError, refuse, suggestion
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Note, Notes
 from withstand.core.variants import Document, with_changes
 from withstand.damage.library import expand_models
-from withstand.formats.study_file import read_study_file
+from withstand.formats.offline import keep_proj_offline
+from withstand.formats.study_file import StudyFile, read_study_file
 from withstand.formats.yaml_numbers import note_dotted_thousands
 from withstand.study.locations import KeyLocations
 from withstand.study.logic_tree import BranchPath, Choice, branch_paths
+from withstand.study.python_inputs import PythonInputs
 from withstand.study.references import with_results
 from withstand.study.schema import StudySettings
 
+with lazy_imports():
+    from withstand.report.notebook import study_html
+
+_MAPPING = "study"
+"""What a study is called that has no file."""
 _OPEN_TO_OPTIONS = tuple(
     "system objects hazards interactions vulnerability upgrades correlation restoration".split()
 )
@@ -40,6 +49,7 @@ class ResolvedStudy:
     """A study with the settings of each of its variants worked out."""
 
     path: Path
+    """Its file. For a mapping, a name in the folder that its paths start from."""
     base: Variant
     variants: Mapping[str, Variant]
     """By stress test or scenario."""
@@ -49,6 +59,7 @@ class ResolvedStudy:
     document: Document
     options: Mapping[str, "ResolvedStudy"]
     """The study under each option of mitigation that has a `set`."""
+    python_inputs: PythonInputs = field(default_factory=PythonInputs)
 
     @property
     def title(self) -> str:
@@ -57,31 +68,50 @@ class ResolvedStudy:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A study file whose keys are valid. The data that it names are read when it is run."""
+    """A study whose keys are valid. The files that it names are read when it is run."""
 
-    path: Path
+    path: Path | None
+    """Its file, or None if it was given as a mapping."""
     title: str
     resolved: ResolvedStudy = field(repr=False)
     """No part of the public interface."""
 
+    def _repr_html_(self) -> str:
+        return study_html(self.resolved)
 
-def load_study(path: str | os.PathLike[str], *, set: Mapping[str, object] | None = None) -> Study:
-    """Read a study file. `set` changes keys, as in `{"restoration.crews": 3}`.
 
-    Raises `StudyError`, with every problem found, if the file cannot be used.
+def load_study(
+    path: str | os.PathLike[str] | Mapping[str, object], *, set: Mapping[str, object] | None = None
+) -> Study:
+    """Read a study from its file, or from a mapping of the same keys.
+
+    `set` changes keys, as in `{"restoration.crews": 3}`. In a mapping and in `set`, any table or
+    layer may be a DataFrame or a GeoDataFrame, and a road network may be an OSMnx graph. They are
+    copied, so a later change to one does not reach the study. A mapping's paths start from the
+    working directory.
+
+    Raises `StudyError`, with every problem found, if the study cannot be used.
     """
-    path, notes, changes = Path(path).absolute(), Notes(), set or {}
-    if path.is_dir():
-        raise refuse(str(path), "is a folder; expected a study file, such as study.yaml")
-    file = read_study_file(path, notes)
-    locations = KeyLocations(path.name, file.lines)
-    document, locations = _changed(
-        file.document, changes, dict.fromkeys(changes, "--set"), locations, path.parent
-    )
-    with locations.locating():
-        document = with_results(document, path.parent, notes)
-    resolved = _resolve(path, document, locations, notes, file.sha256)
-    return Study(path, resolved.title, resolved)
+    notes, inputs = Notes(), PythonInputs()
+    if isinstance(path, Mapping):
+        keep_proj_offline()
+        given, place = None, Path.cwd() / _MAPPING
+        document = inputs.plain(path, notes)
+        file = StudyFile(document, {}, hashlib.sha256(repr(document).encode()).hexdigest())
+    else:
+        given = place = Path(path).absolute()
+        if place.is_dir():
+            raise refuse(str(place), "is a folder; expected a study file, such as study.yaml")
+        file = read_study_file(place, notes)
+    changes, locations = inputs.plain(set or {}, notes), KeyLocations(place.name, file.lines)
+    with inputs.in_use():
+        document, locations = _changed(
+            file.document, changes, dict.fromkeys(changes, "--set"), locations, place.parent
+        )
+        with locations.locating():
+            document = with_results(document, place.parent, notes)
+        resolved = _resolve(place, document, locations, notes, file.sha256)
+    return Study(given, resolved.title, replace(resolved, python_inputs=inputs))
 
 
 def varied(study: ResolvedStudy, changes: Mapping[str, object], key: Key) -> ResolvedStudy:
@@ -92,7 +122,8 @@ def varied(study: ResolvedStudy, changes: Mapping[str, object], key: Key) -> Res
     document, locations = _changed(document, changes, origins, locations, study.path.parent)
     notes = Notes()
     notes.extend(note for note in study.notes if note.reason)
-    return _resolve(study.path, document, locations, notes, study.sha256)
+    changed = _resolve(study.path, document, locations, notes, study.sha256)
+    return replace(changed, python_inputs=study.python_inputs)
 
 
 def note_overruled(study: ResolvedStudy, dotted: Iterable[str], key: Key, notes: Notes) -> None:

@@ -8,6 +8,7 @@ from withstand.formats.cyclone import hurdat2, ibtracs, storm
 from withstand.formats.cyclone.ibtracs import read_ibtracs_netcdf
 from withstand.formats.cyclone.tracks import TrackFile
 from withstand.formats.netcdf.variables import is_netcdf
+from withstand.formats.tabular.cells import parquet_as_csv
 from withstand.formats.text import read_head, read_text
 
 _HEAD_LETTERS = 20_000
@@ -16,7 +17,7 @@ _HEAD_LETTERS = 20_000
 def read_tracks(path: Path, notes: Notes) -> TrackFile:
     if is_netcdf(read_head(path)):
         return read_ibtracs_netcdf(path, notes)
-    text = read_text(path, notes)
+    text = parquet_as_csv(path) if path.suffix.lower() == ".parquet" else read_text(path, notes)
     lines = enumerate(text[:_HEAD_LETTERS].split("\n"), start=1)
     number, first = next(((n, line) for n, line in lines if line.strip(", \t")), (0, ""))
     if not first:

@@ -204,6 +204,13 @@ def _parquet_rows(path: Path) -> list[list[object]]:
         raise refuse(path.name, f"cannot be read as Parquet: {error}") from None
 
 
+def parquet_as_csv(path: Path) -> str:
+    """Return a Parquet table as text, for the reader of a format that is published as CSV."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(_parquet_rows(path))
+    return text.getvalue()
+
+
 def _without_comments(text: str, headings: Collection[str], name: str, notes: Notes) -> str:
     """Return the text with its opening `#` lines emptied, so that the others keep their numbers.
 

@@ -36,7 +36,8 @@ class Provenance(TypedDict):
     seed: int
     versions: dict[str, str]
     inputs: dict[str, str]
-    """The SHA-256 hash of each file, by its path from the study's folder."""
+    """The SHA-256 hash of each file, by its path from the study's folder. That of a DataFrame's
+    copy is from the folder of results."""
     study: dict[str, Any]
     """The study file, with its defaults and library values filled in."""
 
@@ -64,9 +65,26 @@ class Sources:
             with suppress(StudyError):
                 layer_names(path)  # GDAL merges a log that no program holds: let it do so first
         self._files = {path: _files(path) for path in named}
-        files = sorted({file for listed in self._files.values() for file in listed})
+        files = self._in_order(named)
         self._stamps = {file: _stamp(file) for file in files}
         self.hashes = {file: _sha256(file) for file in files}
+        held = study.python_inputs.snapshots.values()
+        self.snapshots = [kept for kept in held if kept.root / kept.reference in named]
+        """The DataFrames among them."""
+
+    @property
+    def signed_hashes(self) -> dict[Path, str]:
+        """The hashes for a sign-off. That of a DataFrame holds with any version of Parquet."""
+        return self.hashes | {
+            snapshot.root / name: content.digest
+            for snapshot in self.snapshots
+            for name, content in snapshot.files.items()
+        }
+
+    def _in_order(self, named: set[Path]) -> list[Path]:
+        """Return the files of some paths, in an order that no temporary folder's name changes."""
+        files = {file for path in named for file in self._files[path]}
+        return sorted(files, key=lambda file: _as_stored(file, self._study) or file)
 
     def _drawn(self, settings: StudySettings) -> set[Path]:
         """Return the files among the `values` of uncertain inputs."""
@@ -99,9 +117,7 @@ class Sources:
     def fingerprint(self, settings: StudySettings, conditions: StressTest | Risk) -> str:
         """Return a hash of all that decides a simulation, and of nothing that only judges it."""
         parts = {name: getattr(settings, name) for name in _SIMULATED}
-        files = sorted(
-            {file for path in _paths(parts) | self._drawn(settings) for file in self._files[path]}
-        )
+        files = self._in_order(_paths(parts) | self._drawn(settings))
         document = [
             settings.model_dump(include=set(_SIMULATED), warnings=False),
             conditions.model_dump(include={*Conditions.model_fields, "return_period", "events"}),
@@ -172,7 +188,15 @@ def _sha256(path: Path) -> str:
         raise refuse(str(path), f"cannot be read: {error.strerror}") from None
 
 
+def _as_stored(path: Path, study: ResolvedStudy) -> Path | None:
+    """Return the path of a DataFrame's copy within the folder of results."""
+    roots = (snapshot.root for snapshot in study.python_inputs.snapshots.values())
+    return next((path.relative_to(root) for root in roots if path.is_relative_to(root)), None)
+
+
 def _relative(path: Path, study: ResolvedStudy) -> str:
+    if stored := _as_stored(path, study):
+        return stored.as_posix()
     try:
         return Path(os.path.relpath(path, study.path.parent.resolve())).as_posix()
     except ValueError:  # on another drive

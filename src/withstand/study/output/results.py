@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING
 import geopandas as gpd
 import pandas as pd
 
+from withstand.core.lazy import lazy_imports
 from withstand.study.summary import Summary
+
+with lazy_imports():
+    from plotly.graph_objects import Figure
+
+    from withstand.report.notebook import Map, map_of, plotly_figures, results_html
 
 if TYPE_CHECKING:  # reading results must not load the code that makes them
     from withstand.study.output.map_layers import MapLayers
@@ -44,6 +50,17 @@ class Results:
     def verdict(self) -> str | None:
         """Return `pass`, `partly_pass`, `fail` or `undecided`; or None if nothing is judged."""
         return self.summary["verdict"]
+
+    def figures(self) -> dict[str, Figure]:
+        """Return the report's charts as Plotly figures, by name."""
+        return plotly_figures(self)
+
+    def map(self) -> Map:
+        """Return the report's map. Raises `ValueError` if nothing has coordinates."""
+        return map_of(self)
+
+    def _repr_html_(self) -> str:
+        return results_html(self)
 
     def __repr__(self) -> str:
         return f"<Results of {self.summary['title']!r}: {self.verdict or 'no criteria'}>"

@@ -209,7 +209,7 @@ def signed_hash(study: ResolvedStudy, sources: Sources | None = None) -> str:
 
     Defaults are left out, so that a new key in a later version changes no hash.
     """
-    files = (sources or Sources(study)).hashes
+    files = (sources or Sources(study)).signed_hashes
     document = {
         "files": sorted([file.name, digest] for file, digest in files.items()),
         "study": _canonical(study.base.settings, files, study.path.parent),

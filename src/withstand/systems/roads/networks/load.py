@@ -10,13 +10,16 @@ from withstand.core.notes import Notes
 from withstand.formats import gmns, osm
 from withstand.formats.tabular.cells import TABLE_SUFFIXES
 from withstand.systems.roads.network import Network
-from withstand.systems.roads.networks.settings import NetworkSettings
+from withstand.systems.roads.networks.settings import Columns, NetworkSettings
 
 with lazy_imports():
     from withstand.systems.roads.networks.from_gmns import from_gmns
     from withstand.systems.roads.networks.from_lines import from_lines
     from withstand.systems.roads.networks.from_osm import from_osm
     from withstand.systems.roads.networks.from_tntp import from_tntp
+
+OSMNX_SUFFIX = ".osmnx.parquet"
+"""Marks the lines of `from_osmnx`, which are joined by their nodes `u` and `v`."""
 
 
 class _Format(NamedTuple):
@@ -49,6 +52,10 @@ def load_network(settings: NetworkSettings, key: Key, notes: Notes) -> Network:
     for name in sorted(settings.model_fields_set - form.keys - {"file"}):
         if getattr(settings, name) is not None:
             raise refuse(key / name, f"has no meaning for {form.name}; remove it")
+    if path.name.endswith(OSMNX_SUFFIX):
+        named = (settings.columns or Columns()).model_dump(exclude_none=True)
+        columns = Columns(**{"from_node": "u", "to_node": "v"} | named)
+        settings = settings.model_copy(update={"columns": columns})
     network = form.read(settings, notes)
     if not len(network.arcs.link):
         raise refuse(path.name, "has no road that cars can use")

@@ -1,0 +1,310 @@
+"""A study as a mapping, with DataFrames for its files. The twin of each is the study on files."""
+
+import datetime
+import gc
+import hashlib
+import pickle
+import shutil
+from decimal import Decimal
+from pathlib import Path
+from types import MappingProxyType
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow.parquet
+import pytest
+import shapely
+from ruamel.yaml import YAML
+
+import withstand
+from withstand.core.notes import Notes
+from withstand.formats.tabular.frames import parquet_of
+from withstand.formats.tabular.tables import read_table
+from withstand.formats.vector.layers import read_layer
+from withstand.study.record.audit import signed_hash
+
+from studies import STUDY, apply_changes, means
+
+X, Y = 2_600_000, 1_200_000
+ROAD = shapely.LineString([(X, Y), (X + 10_000, Y)])
+CLOSED_10_DAYS = 500 * 10 * 10 * 40
+
+
+@pytest.fixture
+def keys(shop, monkeypatch):
+    """The workshop's study with every file as a frame, in an empty working directory."""
+    (shop.folder / "elsewhere").mkdir()
+    monkeypatch.chdir(shop.folder / "elsewhere")
+    read = {file.stem: pd.read_csv(file) for file in shop.folder.rglob("*.csv")}
+    document = YAML(typ="safe", pure=True).load(STUDY)
+    frames = {
+        "system.network": {name: read[name] for name in ("node", "link", "config")},
+        "system.demand": read["demand"],
+        "objects": read["objects"],
+        "hazards.river.events": read["events"],
+        "hazards.river.intensities": read["intensities"],
+    }
+    apply_changes(document, frames)
+    return document
+
+
+def refusal(study, **changes):
+    with pytest.raises(withstand.StudyError) as error:
+        withstand.check(withstand.load_study(study, set=changes))
+    return str(error.value)
+
+
+def cells(frame, tmp_path):
+    (tmp_path / "t.parquet").write_bytes(parquet_of(frame, "t").data)
+    table = read_table(tmp_path / "t.parquet", (), Notes())
+    return {name: table.texts(name).tolist() for name in table.columns}
+
+
+def test_frames_give_the_results_of_their_files(shop, keys):
+    of_files, of_frames = shop.run(), withstand.run(keys)
+    assert means(of_frames)["traffic_cost"] == CLOSED_10_DAYS
+    assert of_frames.summary["stress_tests"] == of_files.summary["stress_tests"]
+    assert len(of_frames.summary["notes"]) == len(of_files.summary["notes"])
+    pd.testing.assert_frame_equal(of_frames.links, of_files.links)
+    assert list(Path.cwd().iterdir()) == []
+
+
+def test_a_mapping_takes_the_values_of_numpy_and_paths_from_the_working_directory(shop, keys):
+    curve = dict(zip(np.array([0, 1]), np.array([0, 0.1], dtype="float32"), strict=True))
+    changes = {
+        "system.hours_per_day": np.int16(10),
+        "system.demand": Path("..") / "demand.csv",
+        "vulnerability.washout.curves.cost": MappingProxyType(curve),
+        "vulnerability.washout.applies_to": {"class": np.array(["road"])},
+        "date": np.datetime64("2030-01-31"),
+        "title": np.str_("Ford"),
+    }
+    apply_changes(keys, changes)
+    study = withstand.load_study(keys, set={"system.missed_trip_cost": np.array(80.0)})
+    results = withstand.run(study, "out")
+    assert (study.path, study.title, results.summary["date"]) == (None, "Ford", "2030-01-31")
+    assert means(results)["restoration_cost"] == 0.1
+    assert means(results)["traffic_cost"] == 2 * CLOSED_10_DAYS
+    assert "../demand.csv" in results.provenance["inputs"]
+
+
+def test_a_frame_can_be_set_on_a_file_and_in_a_stress_test(shop):
+    def trips(count):
+        return pd.DataFrame({"origin": [1], "destination": [2], "trips": [count]})
+
+    changes = {"system.demand": trips(100), "stress_tests.more.set": {"system.demand": trips(200)}}
+    results = withstand.run(withstand.load_study(shop.study(), set=changes), shop.folder / "out")
+    assert [means(results, test)["missed_trips"] for test in ("test", "more")] == [10_000, 20_000]
+    assert len(list(shop.folder.glob("out/dataframes/*/*.parquet"))) == 2
+
+
+@pytest.mark.parametrize(
+    "demand",
+    [
+        pd.Series(
+            [500],
+            pd.MultiIndex.from_tuples([(1, 2)], names=["origin", "destination"]),
+            name="trips",
+        ),
+        pd.DataFrame([[0, 500], [0, 0]], index=[1, 2], columns=[1, 2]),
+        pd.DataFrame([[0, 0], [0, 500]], index=[2, 1], columns=[1, 2]),
+        pd.DataFrame({"origin": [1], "destination": [2], "n": [500]}).pivot(
+            index="origin", columns="destination", values="n"
+        ),
+        pd.DataFrame(
+            {
+                "origin": pd.Categorical([1]),
+                "destination": [2.0],
+                "trips": pd.array([500], "Int32"),
+            },
+            [7],
+        ),
+    ],
+    ids=["series", "matrix", "matrix out of order", "pivot", "dtypes"],
+)
+def test_trips_in_the_shapes_of_pandas(demand, keys):
+    flows = withstand.assign(keys["system"]["network"], demand).flows
+    assert flows[["from", "flow"]].to_numpy().tolist() == [["1", 500], ["2", 0]]
+
+
+@pytest.mark.parametrize(
+    ("column", "expected"),
+    [
+        (pd.array([2**60 + 1, None], "Int64"), [str(2**60 + 1), ""]),
+        (pd.Categorical([2**60 + 1, None]), [str(2**60 + 1), ""]),
+        (pd.Categorical(["b", None], ["a", "b"]), ["b", ""]),
+        (np.array([2**64 - 1, 1], "uint64"), [str(2**64 - 1), "1"]),
+        (np.array([2**60 + 1, 0.5], object), [str(2**60 + 1), "0.5"]),
+        (np.array([0.1, np.nan], "float32"), ["0.1", ""]),
+        (pd.array([0.1, None], "Float32"), ["0.1", ""]),
+        (pd.array([0.1, None], "float32[pyarrow]"), ["0.1", ""]),
+        (pd.array([True, None], "boolean"), ["true", ""]),
+        (pd.array(["007", pd.NA], "string"), ["007", ""]),
+        (pd.arrays.SparseArray([0.0, 2.5]), ["0", "2.5"]),
+        (["a", 1], ["a", "1"]),
+        ([None, None], ["", ""]),
+        ([Decimal("1.25"), Decimal(3)], ["1.25", "3"]),
+        ([["4", "5"], np.array([np.int64(1), 2])], ["['4', '5']", "[1, 2]"]),
+        (pd.to_datetime(["2030-01-31 06:00", None]), ["2030-01-31 06:00:00", ""]),
+        ([datetime.date(2030, 1, 31), pd.NaT], ["2030-01-31", ""]),
+        (pd.period_range("2001", periods=2, freq="Y"), ["2001", "2002"]),
+    ],
+)
+def test_each_kind_of_column_keeps_its_values(column, expected, tmp_path):
+    assert cells(pd.DataFrame({"id": ["a", "b"], "x": column}), tmp_path)["x"] == expected
+
+
+def test_an_index_is_a_column_unless_it_only_counts_rows(tmp_path):
+    frame = pd.DataFrame({"id": ["a", "b"], "x": [1, 2]})
+    assert list(cells(frame.iloc[::-1], tmp_path)) == ["id", "x"]
+    assert cells(frame.set_index("id"), tmp_path) == cells(frame, tmp_path)
+    assert cells(frame.set_index("id", drop=False), tmp_path) == cells(frame, tmp_path)
+    assert cells(frame.set_axis(["p", "q"]), tmp_path)["index"] == ["p", "q"]
+    assert "date" in cells(frame.set_axis(pd.date_range("2030", periods=2)), tmp_path)
+
+
+def test_geometry_keeps_its_system_whatever_its_column_is_called(tmp_path):
+    frame = gpd.GeoDataFrame({"id": [1, 2]}, geometry=[ROAD, None], crs=2056).rename_geometry("g")
+    (tmp_path / "t.parquet").write_bytes(parquet_of(frame.assign(c=frame.centroid), "t").data)
+    layer = read_layer(tmp_path / "t.parquet", Notes())
+    assert (layer.crs.to_epsg(), list(layer.geometry)) == (2056, [ROAD, None])
+    assert layer.table.texts("c")[0] == ROAD.centroid.wkt
+
+
+@pytest.mark.parametrize("kind", [gpd.GeoDataFrame, pd.DataFrame])
+def test_a_missing_coordinate_system_is_asked_for(kind):
+    lines = kind({"id": ["road"], "geometry": [ROAD]})
+    with pytest.raises(withstand.StudyError, match=r"^network: has no coordinate system"):
+        withstand.load_network(lines)
+    links = withstand.load_network({"file": lines, "crs": gpd.GeoSeries(crs=2056).crs}).links
+    assert links["length_km"].tolist() == [pytest.approx(10, rel=1e-4)]
+
+
+def test_a_problem_names_the_key_the_row_and_its_index(keys):
+    trips = pd.DataFrame({"origin": 1, "destination": 2, "trips": [5, -3]}, index=[40, 10])
+    assert refusal(keys, **{"system.demand": trips}) == (
+        "system.demand, row 2 (index 10): trips is '-3'; expected 0 or more"
+    )
+    keys["system"]["network"]["link"]["to_node_id"] = 9
+    assert refusal(keys).startswith("system.network.link, row 1 (index 0): to_node_id is '9'")
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"objects": pd.DataFrame({"name": ["a"]})}, "objects: has no column 'id'"),
+        ({"objects": pd.DataFrame()}, "objects: has no columns"),
+        ({"objects": pd.DataFrame(columns=["id"])}, "objects: has no objects"),
+        ({"objects": pd.DataFrame([[1, 2]], columns=["id", "id"])}, "two columns named 'id'"),
+        ({"objects": pd.DataFrame({("id", "a"): [1]})}, "several levels of column names"),
+        ({"objects": pd.DataFrame({"id": [1]}, pd.Index([2], name="id"))}, "that differ"),
+        ({"objects": pd.DataFrame({"geometry": [ROAD, "x"]})}, "objects, row 2: geometry is 'x'"),
+        ({"title": pd.DataFrame({"a": [1]})}, "(title): found a table; expected a name or text"),
+        ({"seed": pd.Series([1])}, "(seed): found a table; expected a whole number"),
+        ({"system.network": {"link": pd.DataFrame({"a": [1]}), "nodes": 1}}, "did you mean 'node'"),
+        ({"system.hours_per_day": np.nan}, "expected a finite number"),
+    ],
+)
+def test_a_frame_that_cannot_be_used_is_refused(keys, changes, message):
+    assert message in refusal(keys, **changes)
+
+
+def test_a_mapping_with_a_slip_or_a_loop_is_refused(keys):
+    assert refusal(keys | {"sed": 1}) == "study (sed): unknown key; did you mean 'seed'?"
+    keys["system"]["system"] = keys["system"]
+    assert "does it contain itself?" in refusal(keys)
+
+
+def test_a_change_after_loading_does_not_reach_the_study(keys):
+    study = withstand.load_study(keys)
+    keys["system"]["demand"].loc[0, "trips"] = 100
+    keys["vulnerability"]["washout"]["curves"]["days"][1] = 1
+    assert means(withstand.run(study))["missed_trips"] == 500 * 10 * 10
+    assert means(withstand.run(keys))["missed_trips"] == 100 * 10 * 1
+
+
+def test_equal_frames_resume_and_a_changed_one_does_not(keys):
+    def stored():
+        return {file: file.stat().st_mtime_ns for file in Path("out/.batches").glob("*.*")}
+
+    first = withstand.run(keys, "out")
+    batches_of_first, text = stored(), Path("out/provenance.json").read_text()
+    gc.collect()  # so that the next run has other temporary files
+    keys["objects"] = keys["objects"].astype("category").set_index("id")
+    assert withstand.run(keys, "out").summary == first.summary
+    assert stored() == batches_of_first != {}
+    assert Path("out/provenance.json").read_text() == text
+    assert "withstand-" not in text
+    keys["hazards"]["river"]["intensities"]["depth"] = 0.5
+    assert means(withstand.run(keys, "out"))["restoration_cost"] == 500
+    assert not stored().keys() & batches_of_first.keys()
+
+
+def test_the_results_keep_the_frames_that_they_were_made_from_and_no_others(keys):
+    Path("out/dataframes/mine").mkdir(parents=True)
+    withstand.run(keys, "out")
+    keys["system"]["demand"]["trips"] = 100
+    results = withstand.run(keys, "out")
+    files = Path("out/dataframes").rglob("*.parquet")
+    hashes = {
+        file.relative_to("out").as_posix(): hashlib.sha256(file.read_bytes()).hexdigest()
+        for file in files
+    }
+    assert hashes == {k: v for k, v in results.provenance["inputs"].items() if k != "study"}
+    demand = Path("out", results.provenance["study"]["system"]["demand"]["file"])
+    assert pd.read_parquet(demand)["trips"].tolist() == [100]
+    keys["system"]["demand"] = demand
+    assert withstand.run(keys, "out").summary == results.summary
+    assert demand.is_file()
+    assert Path("out/dataframes/mine").is_dir()
+
+
+def test_a_sign_off_follows_the_values_and_not_how_parquet_writes_them(keys, monkeypatch):
+    def signed():
+        gc.collect()
+        return signed_hash(withstand.load_study(keys).resolved)
+
+    keys["stress_tests"]["test"] = {"set": {"objects": keys["objects"].assign(value=1)}}
+    first, write = signed(), pyarrow.parquet.write_table
+    monkeypatch.setattr(pyarrow.parquet, "write_table", lambda *a: write(*a, compression="none"))
+    assert signed() == first
+    keys["stress_tests"]["test"]["set"]["objects"]["value"] = 2
+    assert signed() != first
+
+
+def test_a_study_outlives_its_temporary_files_and_takes_them_with_it(keys):
+    study = withstand.load_study(keys)
+    roots = [snapshot.root for snapshot in study.resolved.python_inputs.snapshots.values()]
+    shutil.rmtree(roots[0])
+    assert len(withstand.check(study))
+    pickled = pickle.dumps(study)
+    del study
+    gc.collect()
+    assert not any(root.exists() for root in roots)
+    assert means(withstand.run(pickle.loads(pickled)))["traffic_cost"] == CLOSED_10_DAYS
+
+
+def test_frames_as_uncertain_values_give_the_same_on_a_cluster(keys):
+    distributed = pytest.importorskip("distributed")
+    depths = [keys["hazards"]["river"]["intensities"].assign(depth=depth) for depth in (0.2, 1)]
+    keys["uncertain"] = {"map": {"key": "hazards.river.intensities", "values": depths}}
+    keys["stress_tests"]["test"] = {"simulations": 20}
+    alone = withstand.run(keys, workers=1)
+    assert set(alone.simulations["restoration_cost"]) == {200, 1000}
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        processes=False, protocol="tcp", host="127.0.0.1", **options
+    ) as cluster:
+        assert withstand.run(keys, scheduler=cluster.scheduler_address).summary == alone.summary
+
+
+def test_a_flood_map_and_objects_as_geodataframes(keys):
+    def layer(shape, **columns):
+        return gpd.GeoDataFrame(columns, geometry=[shape], crs=2056).to_crs(4326)
+
+    water = layer(ROAD.centroid.buffer(500), depth=[0.5])
+    maps = {100: {"file": water, "column": "depth"}}
+    keys["hazards"] = {"river": {"kind": "maps", "intensity": "depth", "unit": "m", "maps": maps}}
+    keys["objects"] = layer(ROAD.centroid, id=["ford"], link=["road"])
+    assert means(withstand.run(keys))["restoration_cost"] == 500
