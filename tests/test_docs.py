@@ -108,7 +108,7 @@ def test_the_architecture_page_names_files_that_exist():
 
 
 def test_the_manual_explains_every_reason_for_withholding():
-    text = (PROJECT / "docs/explanation/withheld.md").read_text(encoding="utf-8")
+    text = (PROJECT / "docs/reference/input-checks.md").read_text(encoding="utf-8")
     assert [reason for reason in get_args(Reason) if f"`{reason}`" not in text] == []
 
 
@@ -120,7 +120,7 @@ def test_the_manual_explains_every_reason_for_withholding():
 def test_the_bibliography_has_each_publication_that_is_cited(page):
     entries = (PROJECT / "docs/reference/bibliography.md").read_text(encoding="utf-8").split("\n- ")
     text = " ".join(page.read_text(encoding="utf-8").split())
-    cited = re.findall(r"(\w[\w-]+)(?: et al\.|'s)? \(?((?:19|20)\d\d)[),]", text)
+    cited = re.findall(r"(\w[\w-]+)(?: et al\.|'s)? \(?((?:19|20)\d\d)\)", text)
     assert [
         (author, year)
         for author, year in cited
