@@ -120,7 +120,7 @@ class Risk(Conditions):
     ) = None
     """The level of ST@STREST that the study claims; by default 2a, or 2b with a logic tree."""
     simulations: Annotated[Count, Field(le=MOST_SIMULATIONS)] = 10_000
-    """The budget for each branch."""
+    """The number of simulations for each branch of the logic tree."""
     logic_tree: dict[Text, Choice] = {}  # noqa: RUF012
     """Choices by name, each with its weighted options by name."""
     max_branches: Annotated[Count, Field(ge=2, le=MOST_BRANCHES)] = 100

@@ -17,10 +17,10 @@ _WEIGHT_TOLERANCE = 1e-3
 
 
 class Option(Settings):
-    """One of the models that a choice may fall on."""
+    """One of the alternative models of a choice in the logic tree."""
 
     weight: Annotated[Amount, Field(le=1)]
-    """The belief in it. The weights of a choice sum to 1."""
+    """The degree of belief in this option. The weights of a choice sum to 1."""
     set: dict[Text, Any] = {}  # noqa: RUF012 - pydantic copies it
     """The keys of the study that it changes, `risk.percentile` among them."""
 
