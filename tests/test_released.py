@@ -14,6 +14,7 @@ from withstand import cli, extension
 from withstand.core.notes import Notes
 from withstand.core.objects import Objects
 from withstand.core.service import Harm
+from withstand.report.notebook import Map
 from withstand.study.schema import keys_schema
 
 RELEASED = Path(__file__).with_name("released")
@@ -40,6 +41,7 @@ def python_names():
                     yield f"{path} {own.name}" + f" at {place}" * (own.kind != own.KEYWORD_ONLY)
             elif inspect.isclass(value):
                 yield from (f"{path}.{one}" for one in members(value, PAGES[module]))
+    yield from (f"python withstand.Results.map().{one}" for one in members(Map, PAGES[withstand]))
     for handed in (Harm, Notes, Objects):
         path = f"python handed to an extension: {handed.__name__}"
         yield from (f"{path}.{one}" for one in members(handed, PAGES[extension]))

@@ -33,7 +33,7 @@ _NAMED_SECTIONS = (
 class Map:
     """The report's map by itself. It shows in a notebook, and needs no connection."""
 
-    title: str
+    _title: str
     _page: str = field(repr=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -42,7 +42,7 @@ class Map:
 
     def _repr_html_(self) -> str:
         return (
-            f'<iframe title="{escape(self.title)}" sandbox="allow-scripts allow-downloads" '
+            f'<iframe title="{escape(self._title)}" sandbox="allow-scripts allow-downloads" '
             f'style="width:100%;height:{_MAP_HEIGHT_PX}px;border:0" '
             f'srcdoc="{escape(self._page)}"></iframe>'
         )

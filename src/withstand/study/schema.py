@@ -68,13 +68,13 @@ class StudySettings(Settings):
     format: Annotated[int, BeforeValidator(_known_format)] = STUDY_FORMAT
     """The version of the study file's format."""
     title: Text | None = None
-    """Heads the report; by default the file's name."""
+    """The report's heading; by default the file's name."""
     description: Text | None = None
     """A paragraph for the report, such as where the data are from."""
     currency: Text | None = None
-    """The name of the money that all costs are in. Nothing is converted."""
+    """The currency of all costs, such as EUR. Nothing is converted."""
     gdp: Positive | None = None
-    """The yearly product that limits such as `1% of GDP` refer to."""
+    """The gross domestic product, to which limits such as `1% of GDP` refer."""
     seed: Whole = 0
     """Fixes every random draw."""
     date: Annotated[datetime.date, BeforeValidator(_date)] | None = None
@@ -84,24 +84,25 @@ class StudySettings(Settings):
     previous: InputPath | None = None
     """The folder of an earlier test's results, whose next boundaries this one inherits."""
     system: Annotated[SystemSettings, SYSTEMS] | None = None
-    """The infrastructure. It is needed by `stress_tests` and `risk`, as are the next three."""
+    """The infrastructure. `stress_tests` and `risk` need it, with `hazards` and `vulnerability`."""
     objects: Annotated[ObjectsFile, shorthand("file", str | ObjectsFile)] | None = None
     """What can be damaged: `id`, `class`, `link` or `node`, and any other columns. By default a
     road network gives its own sections, bridges and tunnels."""
     hazards: dict[Text, Annotated[HazardSettings, HAZARDS]] = {}  # noqa: RUF012
     """By name."""
     interactions: tuple[OnUse[Interaction], ...] = ()
-    """How the hazards set off, inhibit or meet each other."""
+    """How the hazards trigger, inhibit or coincide with each other."""
     vulnerability: dict[Text, DamageModel] = {}  # noqa: RUF012
     """Damage models, by name."""
     upgrades: dict[Text, OnUse[Upgrade]] = {}  # noqa: RUF012
-    """Works that strengthen or lift chosen objects, by name."""
+    """Mitigation measures that count as already built, by name: they strengthen or raise
+    objects."""
     correlation: OnUse[Correlation] | None = None
-    """Of damage between objects; by default there is none."""
+    """The correlation of damage between objects; by default there is none."""
     restoration: RestorationSettings | None = None
     """Crews and their order of work; by default all repairs run at once."""
     uncertain: dict[Text, OnUse[UncertainEntry]] = {}  # noqa: RUF012
-    """Inputs that are not known exactly, by name. A known doubt may be given by its name alone."""
+    """Inputs that are not known exactly, by name. A built-in uncertainty needs only its name."""
     indicators: dict[Text, IndicatorSettings] = {}  # noqa: RUF012
     """Indicators of your own, by name."""
     stress_tests: dict[Text, StressTest] = {}  # noqa: RUF012
@@ -114,29 +115,30 @@ class StudySettings(Settings):
     risk: OnUse[Risk] | None = None
     """Annual risk and its grade."""
     mitigation: OnUse[Mitigation] | None = None
-    """What could be done, and what it would bring."""
+    """Mitigation measures to compare, and the search for a plan."""
     sweeps: dict[Text, OnUse[Sweep]] = {}  # noqa: RUF012
-    """By name: searches for the value of a key at which the verdict turns."""
+    """By name: searches for the breaking point, the value of a key at which the verdict changes."""
     components: dict[Text, OnUse[Component]] = {}  # noqa: RUF012
     """Checks of single components, by name."""
     component_table: OnUse[ComponentTableSource] | None = None
     """More components, from a table."""
     components_can_fail: bool | None = None
-    """True lets a component of grade C fail the whole; by default they have their own outcome."""
+    """True lets a component of grade C fail the study; by default components have their own
+    outcome."""
     corridors: dict[Text, OnUse[Corridor]] = {}  # noqa: RUF012
     """Energy corridors, by name."""
     limit_states: dict[Text, OnUse[LimitState]] = {}  # noqa: RUF012
-    """Margins of safety and tests of them, by name."""
+    """Structural reliability analyses, life tests and life tables, by name."""
     experts: dict[Text, OnUse[Elicitation]] = {}  # noqa: RUF012
     """Judgements of experts, by name."""
     ranking: dict[Text, OnUse[Ranking]] = {}  # noqa: RUF012
     """Orders in which to test infrastructures, by name."""
     accepted: dict[Reason, Text] = {}  # noqa: RUF012
-    """By the name of a reason for withholding a pass: why the pass may stand all the same."""
+    """Lets a withheld pass stand: the name of the reason, and why the input is right."""
     record: OnUse[Record] | None = None
     """The roles, decisions and sign-offs of an official test."""
     backdrop: OnUse[Backdrop] | None = None
-    """For the report's map."""
+    """The background of the report's map."""
 
     @model_validator(mode="after")
     def _has_something_to_run(self) -> Self:
