@@ -1,10 +1,13 @@
 """What lies beneath every view: the terrain, the rivers, the network and the places' names."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import shapely
 
 from withstand.report.charts import INK
+from withstand.report.maps.bands import column_texts
 from withstand.report.maps.layers import (
     BACKGROUND,
     Depth,
@@ -17,6 +20,8 @@ from withstand.report.maps.layers import (
 from withstand.study.output.map_layers import MapLayers
 
 _MAIN_ROADS = ("motorway", "trunk", "primary", "freeway", "highway")
+_GREY = "#939aa2"
+_NETWORKS = (Style(_GREY), Style("#8474b3", symbol="dashes"), Style("#5b9a94", symbol="dashes"))
 _FEW = 300
 """Up to this many links or objects are drawn bolder."""
 
@@ -39,18 +44,24 @@ def landscape_layers(stored: MapLayers) -> list[Layer | Picture]:
 
 
 def network_layers(links: Features, table: pd.DataFrame) -> list[Layer]:
-    """Return the links in grey, with main roads darker. Zones' connectors are left out."""
-    table = table.reindex(columns=["class", "kind"])
-    is_drawn, is_main = (table["kind"] != "connector").to_numpy(), table["class"].isin(_MAIN_ROADS)
-    width = 0.8 if len(table) > _FEW else 1.6
-    kinds = (
-        ("other roads" if is_main.any() else "network", ~is_main, Style("#939aa2", width)),
+    """Return the links in grey: main roads darker, and coupled networks each in its own style."""
+    classes = pd.Series(column_texts(table, "class"), dtype=str)
+    is_drawn = np.array(column_texts(table, "kind"), dtype=object) != "connector"
+    width, is_main = 0.8 if len(table) > _FEW else 1.4, classes.isin(_MAIN_ROADS)
+    kinds = [
+        ("other roads" if is_main.any() else "network", ~is_main, Style(_GREY, width)),
         ("main roads", is_main, Style("#646c75", width + 0.7)),
-    )
+    ]
+    networks = classes.str.replace(r": .*", "", regex=True)  # their classes read 'power: line'
+    if (networks != classes).any() and len(names := networks.unique()) <= len(_NETWORKS):
+        kinds = [
+            (name, networks == name, replace(style, width=width))
+            for name, style in zip(names, _NETWORKS, strict=False)
+        ]
     return [
         Layer(BACKGROUND, name, style, links, rows, Depth.NETWORK)
         for name, chosen, style in kinds
-        if len(rows := links.rows(is_drawn & chosen.to_numpy()))
+        if len(rows := links.rows(is_drawn & chosen.to_numpy(dtype=bool)))
     ]
 
 
@@ -60,5 +71,5 @@ def object_layers(objects: Features, links: Features) -> list[Layer]:
     repeats_links = 2 * is_line.sum() > links.is_placed.sum() > 0
     rows = objects.rows(~is_line if repeats_links else True)
     is_few = len(rows) <= _FEW
-    style = Style("#7b8794", 2.4 if is_few else 1, size=7 if is_few else 3.5, stands_out=is_few)
+    style = Style("#6b7785", 1.8 if is_few else 1, size=7 if is_few else 3.5, stands_out=is_few)
     return [Layer(BACKGROUND, "objects", style, objects, rows, Depth.NETWORK)] if len(rows) else []

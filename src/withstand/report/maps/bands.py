@@ -13,9 +13,10 @@ from withstand.report.maps.layers import Depth, Features, Layer, Style
 
 SEVERITY = tuple(
     Style(colour, width, edge="#fff", stands_out=True)
-    for colour, width in (("#f2b632", 1.8), ("#ec7f22", 2.4), ("#cf3f22", 3.2), ("#6d0a1c", 4.2))
+    for colour, width in (("#f0ad1c", 2.0), ("#ec7f22", 2.3), ("#cf3f22", 2.7), ("#6d0a1c", 3.3))
 )
 """From mild to severe. They darken and widen, so that they can be told apart in grey too."""
+THREE_SEVERITIES = (SEVERITY[0], *SEVERITY[2:])
 _BAND_SHARES = (0.1, 0.3, 0.6)
 
 

@@ -127,7 +127,7 @@ class _Encoder:
             "colour": style.colour,
             "width": style.width,
             "symbol": style.symbol,
-            "size": style.marker_size,
+            "size": layer.marker_size,
             "edge": style.edge,
             "standsOut": style.stands_out,
             "amount": layer.amount,

@@ -10,7 +10,7 @@ from withstand.core.arrays import Items
 from withstand.core.system import MONEY, SHARE
 from withstand.report import wording
 from withstand.report.maps.bands import amounts_of, column_texts, texts_of
-from withstand.report.maps.hazard import Intensities, intensity_facts
+from withstand.report.maps.hazard import Intensities, intensity_sections
 from withstand.report.maps.layers import Facts, Features
 from withstand.report.maps.measures import Measures
 from withstand.study.output.results import Results
@@ -59,7 +59,7 @@ def object_features(
     unknown = {"": np.full(len(objects), "These results hold none.", dtype=object)}
     by_id = links.drop_duplicates("id").set_index("id") if "id" in links else links
     sections = {
-        "Highest intensity": intensity_facts(events) or unknown,
+        **(intensity_sections(events) or {"Intensity": unknown}),
         **(_of_risk(results, objects) if test is None else _of_test(results, test, objects)),
         "Best measure": Measures(results, objects).facts(),
         "Traffic on its link": _traffic(by_id.reindex(column_texts(objects, "link"))),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,22 @@ import shapely
 from withstand.core.arrays import Floats
 from withstand.report import wording
 from withstand.report.charts import INK
-from withstand.report.maps.bands import SEVERITY, amounts_of, banded
+from withstand.report.maps.bands import THREE_SEVERITIES, amounts_of, banded
 from withstand.report.maps.layers import Depth, Facts, Features, Layer, Picture, Style, layer_of
 from withstand.study.output.map_layers import EventFootprint
 from withstand.study.output.pictures import IntensityPicture, band_edges
 
 HAZARD = "Hazard"
+_OTHER_COLOURS = ("#c9a0e8 #9350cf #45127a", "#7ccf9a #23964f #0a4a24")
+_RAMPS = [THREE_SEVERITIES] + [
+    tuple(
+        replace(style, colour=colour)
+        for style, colour in zip(THREE_SEVERITIES, ramp.split(), strict=True)
+    )
+    for ramp in _OTHER_COLOURS
+]
+"""The styles of the objects under each of a hazard's intensities."""
+_COMPASS = "north north-east east south-east south south-west west north-west".split()
 _UNIT_SIGNS = str.maketrans({"2": "²", "3": "³"})
 
 
@@ -26,9 +37,6 @@ class Intensities:
     of: str
     units: Mapping[str, str]
     peaks: Mapping[str, Floats]
-
-    def label(self, intensity: str) -> str:
-        return f"{intensity}, {self.of}" if self.of else intensity
 
     def unit(self, intensity: str) -> str:
         return written_unit(self.units.get(intensity, ""))
@@ -50,11 +58,12 @@ def stored_intensities(footprint: EventFootprint, ids: pd.Series) -> Intensities
     return Intensities(footprint["label"], footprint["units"], peaks)
 
 
-def intensity_facts(events: Iterable[Intensities]) -> Facts:
+def intensity_sections(events: Iterable[Intensities]) -> dict[str, Facts]:
     return {
-        event.label(name): amounts_of(peak, event.unit(name))
+        f"Highest intensity {event.of}".strip(): {
+            name: amounts_of(peak, event.unit(name)) for name, peak in event.peaks.items()
+        }
         for event in events
-        for name, peak in event.peaks.items()
     }
 
 
@@ -72,27 +81,33 @@ def picture_layers(pictures: Iterable[IntensityPicture], group: str = HAZARD) ->
     return layers
 
 
-def epicentre_layer(point: Sequence[float], group: str = HAZARD) -> Layer:
-    style, points = Style(INK, symbol="star", size=18), np.asarray(shapely.points([point]))
-    return layer_of(group, "epicentre", style, points, Depth.MARKERS)
+def epicentre_layer(point: Sequence[float], bounds: Sequence[float], group: str = HAZARD) -> Layer:
+    """Return a star. Its name says where it is, if that is beyond the `bounds`."""
+    star, name = shapely.Point(point), "epicentre"
+    if (away_m := star.distance(frame := shapely.box(*bounds))) > 0:
+        bearing = np.degrees(np.arctan2(star.x - frame.centroid.x, star.y - frame.centroid.y))
+        side = _COMPASS[round(bearing / 45) % len(_COMPASS)]
+        name += f", {away_m / 1000:,.{int(away_m < 10_000)}f} km off to the {side}"
+    style = Style(INK, symbol="star", size=18)
+    return layer_of(group, name, style, np.array([star]), Depth.MARKERS)
 
 
 def exposure_layers(objects: Features, event: Intensities) -> list[Layer]:
     """Return the objects that an event reaches, in up to three bands of each intensity."""
     layers, is_drawn = list[Layer](), np.zeros(len(objects.geometry), dtype=bool)
-    for name, peak in event.peaks.items():
+    for (name, peak), styles in zip(event.peaks.items(), cycle(_RAMPS), strict=False):
         edges = band_edges(peak)
         if (reached := peak[peak > 0]).size and reached.min() > edges[0]:  # as for shaking
-            thirds = np.linspace(reached.min(), reached.max(), 4)[1:3]
+            thirds = np.linspace(*np.quantile(reached, (0.02, 0.98)).tolist(), 4)[1:3]
             edges = sorted({float(f"{edge:.2g}") for edge in thirds})
         bands = banded(
             f"Objects by highest {name}",
             objects,
             peak,
             edges,
-            fact=event.label(name),
+            fact=name,
             unit=f" {event.unit(name)}",
-            styles=(SEVERITY[0], *SEVERITY[2:]),
+            styles=styles,
         )
         # A second intensity at much the same objects would hide the first.
         starts_on = bool(2 * (is_drawn & (peak > 0)).sum() < reached.size)

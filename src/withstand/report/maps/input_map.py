@@ -84,14 +84,18 @@ def _scene(
 ) -> Scene:
     """Return the views of the system under one event, or under none."""
     title, views, objects, apart = footprint.label if footprint else "", [], None, []
-    common = [*_footprint_layers(footprint, inputs.crs), *everywhere]
+    common = [*_footprint_layers(footprint, inputs), *everywhere]
     if inputs.objects is not None and len(inputs.objects):
         table = inputs.objects.table
         applied = input_layers.models_applied(inputs.models, len(table))
-        events = [hazard.Intensities("", footprint.units, footprint.peaks)] if footprint else []
+        events = (
+            [hazard.Intensities(f"in {title}", footprint.units, footprint.peaks)]
+            if footprint
+            else []
+        )
         sections = {
             "As it was read": {_MODELS: applied},
-            f"Highest intensity in {title}": hazard.intensity_facts(events),
+            **hazard.intensity_sections(events),
         }
         texts = column_texts(table, "id"), labels_of(table), described(table)
         objects = Features(inputs.objects.geometry, *texts, sections, "object")
@@ -111,12 +115,14 @@ def _scene(
     return Scene(title, title, views, objects)
 
 
-def _footprint_layers(footprint: Footprint | None, crs: CRS | None) -> Iterator[Layer | Picture]:
+def _footprint_layers(footprint: Footprint | None, inputs: InputsRead) -> Iterator[Layer | Picture]:
     if footprint is None:
         return
     yield from hazard.picture_layers(pictures_of(footprint.grids, footprint.units))
-    if footprint.epicentre and len(points := _on_map((footprint.epicentre,), crs)):
-        yield hazard.epicentre_layer(shapely.get_coordinates(points)[0].tolist())
+    if footprint.epicentre and len(points := _on_map((footprint.epicentre,), inputs.crs)):
+        yield hazard.epicentre_layer(
+            shapely.get_coordinates(points)[0].tolist(), inputs.layers["bounds"]
+        )
 
 
 def _outlines(inputs: InputsRead) -> Iterator[Layer]:

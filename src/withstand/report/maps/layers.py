@@ -14,6 +14,7 @@ from withstand.core.coordinates import Bounds
 
 BACKGROUND = "Background"
 """The group of the legend that a still picture leaves out."""
+_MANY_POINTS = 1500
 
 Symbol = Literal["plain", "dashes", "ring", "arrow", "cross", "star", "label", "pin"]
 Facts = Mapping[str, Items]
@@ -70,10 +71,6 @@ class Style:
     stands_out: bool = False
     """Whether a shape that is too small to see gets a marker."""
 
-    @property
-    def marker_size(self) -> float:
-        return self.size or 4 + 1.5 * self.width
-
 
 @dataclass(frozen=True, eq=False)
 class Layer:
@@ -98,6 +95,11 @@ class Layer:
     """In a view with moments: only the rows that are in this state are drawn."""
     note: int | None = None
     """The number of the note whose places these are."""
+
+    @property
+    def marker_size(self) -> float:
+        is_crowded = (shapely.get_dimensions(self.features.geometry) == 0).sum() > _MANY_POINTS
+        return self.style.size or (2 + 3 * self.style.width) / (2 if is_crowded else 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ import numpy as np
 
 from withstand.report import wording
 from withstand.report.maps.bands import (
-    SEVERITY,
     amounts_of,
     banded,
     column_texts,
@@ -19,6 +18,8 @@ from withstand.report.maps.layers import Depth, Features, Layer, Style, View
 from withstand.study.evaluate.access import PEOPLE
 
 _FEW_PLACES, _MOST_NAMED = 60, 12
+_LARGEST_PX, _ALL_PX = 30, 280
+"""The diameter of one circle, and of one with the area of them all, at most."""
 _WITHOUT = "Time without access"
 
 
@@ -59,14 +60,13 @@ def _places(places: gpd.GeoDataFrame, unit: str) -> list[Layer]:
         )
         if len(rows := features.rows(chosen))
     ]
-    styles = [replace(style, width=1.5) for style in SEVERITY]
     group, edges = "People without access", round_edges(days)
-    layers += banded(group, features, days, edges, fact=_WITHOUT, unit=f" {unit}", styles=styles)
+    layers += banded(group, features, days, edges, fact=_WITHOUT, unit=f" {unit}")
     people = places["people"].to_numpy(dtype=float)
-    largest, smallest = (30, 7) if len(places) <= _FEW_PLACES else (13, 3.5)
-    sizes = (largest * np.sqrt(people / (people.max() or 1.0))).clip(min=smallest)
+    area_a_person = min(_LARGEST_PX**2 / (people.max() or 1.0), _ALL_PX**2 / (people.sum() or 1.0))
+    sizes = np.sqrt(people * area_a_person).clip(min=7 if len(places) <= _FEW_PLACES else 3)
     return [
-        replace(layer, sizes=sizes[layer.rows], amount=wording.figure(people[layer.rows].sum()))
+        replace(layer, sizes=sizes[layer.rows], amount=f"{people[layer.rows].sum():,.0f}")
         for layer in layers
     ]
 

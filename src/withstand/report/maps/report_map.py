@@ -97,7 +97,12 @@ def _scene(results: Results, test: str | None, landscape: Sequence[Layer | Pictu
     numbers = ranks("Most to blame", "rank by cost", objects.features, rows[rows >= 0])
     pictures = _hazard_layers(results, test, events)
     shown = [
-        *(replace(view, layers=[*view.layers, *numbers, *pictures]) for view in themes),
+        *(
+            replace(
+                view, layers=[*view.layers, *numbers * (view.key != "individual_risk"), *pictures]
+            )
+            for view in themes
+        ),
         *_hazard_views(objects.features, intensities, pictures),
         *(people if len(places) else ()),
         *played,
@@ -135,7 +140,9 @@ def _hazard_layers(
         group = f"{hazard.HAZARD} {event['label']}"
         layers += hazard.picture_layers(event["pictures"], group)
         if "epicentre" in event:
-            layers.append(hazard.epicentre_layer(event["epicentre"], group))
+            layers.append(
+                hazard.epicentre_layer(event["epicentre"], results.map_layers["bounds"], group)
+            )
     return layers
 
 

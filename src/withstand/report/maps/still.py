@@ -62,9 +62,11 @@ def _draw(map_: Map, view: View, figure: Figure) -> None:
     axes, (west, south, east, north) = figure.add_subplot(), map_.extent
     moment = view.moments[view.first_moment] if view.moments else None
     layers = [layer for layer in view.layers if layer.starts_on]
-    for layer in layers:
+    map_size, taken = max(east - west, north - south), [np.full(2, np.inf)]
+    for layer in sorted(layers, key=lambda layer: layer.depth):
         if isinstance(layer, Layer):
-            _draw_layer(axes, layer, _rows(layer, moment), max(east - west, north - south))
+            _draw_shapes(axes, layer, _rows(layer, moment), map_size)
+            _draw_texts(axes, layer, map_size, taken)
         elif image := layer.image or (moment.image if moment else None):
             pixels = imread(io.BytesIO(base64.b64decode(image.partition(",")[2])))
             left, bottom, right, top = map_.bounds
@@ -98,10 +100,8 @@ def _paths(parts: Items) -> list[Floats]:
     return np.split(shapely.get_coordinates(parts), ends[:-1])
 
 
-def _draw_layer(axes: Axes, layer: Layer, rows: Integers, map_size: float) -> None:
+def _draw_shapes(axes: Axes, layer: Layer, rows: Integers, map_size: float) -> None:
     style, geometry = layer.style, layer.features.geometry[rows]
-    if layer.texts:
-        _draw_texts(axes, layer, _middles(geometry), map_size)
     if style.symbol in ("label", "pin"):
         return
     parts, owner = simple_parts(geometry)
@@ -116,7 +116,7 @@ def _draw_layer(axes: Axes, layer: Layer, rows: Integers, map_size: float) -> No
         look = {"facecolors": [(style.colour, 0.45)], "edgecolors": style.colour}
         axes.add_collection(PolyCollection(_paths(areas), linewidths=width, **look, **common))
     if (is_point := dimensions == 0).any():
-        sizes = style.marker_size if layer.sizes is None else layer.sizes[owner[is_point]]
+        sizes = layer.marker_size if layer.sizes is None else layer.sizes[owner[is_point]]
         look = {"color": style.colour, "edgecolors": style.edge or "none", "linewidths": 0.4}
         x, y = shapely.get_coordinates(parts[is_point]).T
         marker = _MARKERS.get(style.symbol, "o")
@@ -127,14 +127,20 @@ def _draw_layer(axes: Axes, layer: Layer, rows: Integers, map_size: float) -> No
         axes.scatter(x, y, (width + 1.2) ** 2, color=style.colour, linewidths=0, **common)
 
 
-def _draw_texts(axes: Axes, layer: Layer, places: Floats, map_size: float) -> None:
-    """Write names above their places, and set pins around theirs so that they do not overlap."""
-    step, taken = map_size / 42, [np.full(2, np.inf)]
+def _draw_texts(axes: Axes, layer: Layer, map_size: float, taken: list[Floats]) -> None:
+    """Write names above their places, and set pins beside theirs where no room is `taken`."""
+    if not layer.texts:
+        return
+    step, places = map_size / 36, _middles(layer.features.geometry[layer.rows])
     turns = np.pi / 4 * np.array([0, 1, -1, 2, -2, 3, -3, 4])
     around = np.column_stack([np.sin(turns), np.cos(turns)]) * step
     for text, place in zip(layer.texts, places, strict=True):
         common: _Options = {**_TEXT, "ha": "center", "va": "center", "zorder": layer.depth + 1}
         if layer.style.symbol != "pin":
+            taken += [
+                place + step * np.array([along, 0.8])
+                for along in np.arange(-len(text), len(text) + 1, 4) / 5
+            ]
             halo = [withStroke(linewidth=2, foreground="white")]
             axes.annotate(
                 text, place, (0, 10), textcoords="offset points", path_effects=halo, **common

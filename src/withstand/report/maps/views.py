@@ -8,10 +8,9 @@ import pandas as pd
 
 from withstand.report import wording
 from withstand.report.maps import features
-from withstand.report.maps.bands import SEVERITY, banded, powers_of_ten
+from withstand.report.maps.bands import THREE_SEVERITIES, banded, powers_of_ten
 from withstand.report.maps.layers import Features, Layer, Style, View
 
-_THREE = (SEVERITY[0], *SEVERITY[2:])
 _CHANGES = (
     (1, "More", (Style("#e08214", 2.2), Style("#9c3a00", 4.5))),
     (-1, "Less", (Style("#8f82cc", 2.0, "dashes"), Style("#4b2991", 3.6, "dashes"))),
@@ -50,10 +49,12 @@ def damage_views(objects: Rows, simulations: int) -> Iterator[View]:
     group = "Mean loss of capacity" if simulations > 1 else "Loss of capacity"
     fact, layers = features.CAPACITY_LOST, []
     if len(rows := objects.features.rows((chance > 0) & (loss == 0))):
-        style = Style("#d9c35c", 1.6, edge="#fff", stands_out=True)
+        style = Style("#8db04a", 2.0, edge="#fff", stands_out=True)
         name, amount = "none, though damaged", f"{len(rows):,}"
         layers = [Layer(group, name, style, objects.features, rows, amount=amount, fact=fact)]
-    layers += banded(group, objects.features, loss, (25, 75), fact=fact, unit="%", styles=_THREE)
+    layers += banded(
+        group, objects.features, loss, (25, 75), fact=fact, unit="%", styles=THREE_SEVERITIES
+    )
     mean = f", as a mean of {simulations:,} simulations" if simulations > 1 else ""
     yield View("damage", "Damage", f"The capacity that each object loses{mean}.", layers)
     if ((chance > 0) & (chance < 100)).any():

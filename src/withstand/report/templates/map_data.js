@@ -130,18 +130,18 @@ function picksAt(shapes, objects, layers, moment, camera, left, top) {
 
 const plain = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().trim();
 
-// Return the features whose name or id has every word typed, the closest matches first.
+// Return the features whose name, id or class has every word typed, the closest matches first.
 function search(scene, typed) {
   const wanted = plain(typed), words = wanted.split(/\s+/), found = [], objectIds = new Set();
   const tables = new Set([scene.objects, ...scene.views.flatMap((view) => view.layers.map((layer) => layer.table))]);
   for (const table of [...tables].filter((table) => wanted && table?.role)) {
-    const ids = table.ids();
-    table.searched ??= table.labels().map((label, row) => plain(label.includes(ids[row]) ? label : `${label} ${ids[row]}`));
-    table.searched.forEach((text, row) => {
+    const ids = table.ids(), classes = table.descriptions();
+    table.searched ??= table.labels().map((label, row) => [label, `${label} ${ids[row]} ${classes[row].split(",")[0]}`].map(plain));
+    table.searched.forEach(([label, text], row) => {
       if (!words.every((word) => text.includes(word)) || (table.role === "link" && objectIds.has(ids[row]))) return;
       if (table.role === "object") objectIds.add(ids[row]);
-      const isExact = text === wanted || ids[row].toLowerCase() === wanted;
-      found.push({ table, row, order: ids[row] === typed.trim() ? 0 : isExact ? 1 : text.startsWith(wanted) ? 2 : 3 });
+      const matches = [ids[row] === typed.trim(), label === wanted || ids[row].toLowerCase() === wanted, label.startsWith(wanted), label.includes(wanted), true];
+      found.push({ table, row, order: matches.indexOf(true) });
     });
   }
   return found.sort((a, b) => a.order - b.order);

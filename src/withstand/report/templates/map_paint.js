@@ -34,7 +34,7 @@ function paintMarker(pen, { symbol, colour, edge }, x, y, size, angle = 0) {
 }
 
 function paintText(pen, text, x, y, font) {
-  Object.assign(pen, { font: `${font} ${FONT}`, textAlign: "center", textBaseline: "middle", strokeStyle: "#ffffffd9", lineWidth: 3, fillStyle: INK });
+  Object.assign(pen, { font: `${font} ${FONT}`, textAlign: "center", textBaseline: "middle", strokeStyle: "#ffffffeb", lineWidth: 3.5, fillStyle: INK });
   pen.strokeText(text, x, y);
   pen.fillText(text, x, y);
 }
@@ -62,7 +62,7 @@ function paintShapes(pen, { firstPart, firstPoint, dimensions, x, y, boxes }, ch
   let lines = new Path2D(), areas = new Path2D(), count = 0;
   const flush = () => {
     Object.assign(pen, { strokeStyle: style.colour, fillStyle: style.colour, lineWidth: style.width * boldness, globalAlpha: 0.45 });
-    pen.fill(areas);
+    if (!style.isHollow) pen.fill(areas);
     pen.globalAlpha = 1;
     pen.stroke(areas);
     pen.stroke(lines);
@@ -143,17 +143,19 @@ function paintPins(pen, shapes, chosen, layer, camera, pins, labels) {
   }
 }
 
-function paintPicked(pen, shapes, { table, row }, camera) {
-  const shape = table.shapes()[row], [west, south, east, north] = shape < 0 ? [] : boxOf(shapes, shape);
+// What is picked is painted again on top, in its own colour, with a band around it.
+function paintPicked(pen, shapes, { table, row }, layers, moment, camera) {
+  const shape = table.shapes()[row];
   if (shape < 0) return;
-  pen.globalCompositeOperation = "darken";
-  paintShapes(pen, shapes, [shape], { colour: "#8eeaff", width: 15, size: 24 }, camera, 1);
-  pen.globalCompositeOperation = "source-over";
-  if ((east - west + north - south) * camera.scale > 20) return;
-  const { left, top } = onScreen(shapes, shape, camera);
-  pen.beginPath();
-  pen.arc(left, top, 14, 0, 2 * Math.PI);
-  Object.assign(pen, { strokeStyle: PICKED, lineWidth: 2.5 }).stroke();
+  const holds = (layer) => layer.table === table && !["pin", "label"].includes(layer.symbol) && rowsAt(layer, moment).includes(row);
+  const own = layers.findLast(holds) ?? { colour: "#646c75", width: 2, size: 7 }, size = own.sizes?.[own.rows().indexOf(row)] ?? own.size;
+  const [west, south, east, north] = boxOf(shapes, shape), { left, top } = onScreen(shapes, shape, camera);
+  const isSmall = (east - west + north - south) * camera.scale < 12;
+  for (const [colour, band] of [["#fff", 13], [PICKED, 9]]) {
+    if (isSmall) paintMarker(pen, { colour }, left, top, size + band);
+    else paintShapes(pen, shapes, [shape], { colour, width: own.width + band, size: size + band, isHollow: true }, camera, 1);
+  }
+  paintShapes(pen, shapes, [shape], { ...own, sizes: null, size, width: own.width + 1 }, camera, 1);
 }
 
 // Paint some layers of a map, and return where the heads of its pins lie.
@@ -162,7 +164,8 @@ function paint(pen, map, layers, moment, camera, picked) {
   // Lines are finer on a small map, and bolder close up.
   const boldness = Math.min(1.8, Math.max(0.65, ((Math.max(extent[2], extent[3]) * camera.scale) / 750) ** 0.3));
   Object.assign(pen, { fillStyle: PAPER }).fillRect(0, 0, camera.width, camera.height);
-  for (const layer of [...layers].sort((a, b) => a.depth - b.depth)) {
+  layers = [...layers].sort((a, b) => a.depth - b.depth);
+  for (const layer of layers) {
     if (layer.key) { paintPicture(pen, map.image(layer.image ?? moment.image), map.bounds, camera, layer.key.length > 0); continue; }
     const ofRow = layer.table.shapes(), chosen = rowsAt(layer, moment).map((row) => ofRow[row]);
     if (layer.symbol === "arrow") paintArrows(pen, shapes, chosen, layer, camera);
@@ -176,7 +179,7 @@ function paint(pen, map, layers, moment, camera, picked) {
     }
     if (layer.texts.length && layer.symbol !== "pin") paintLabels(pen, shapes, chosen, layer, camera, labels);
   }
-  if (picked) paintPicked(pen, shapes, picked, camera);
+  if (picked) paintPicked(pen, shapes, picked, layers, moment, camera);
   return pins;
 }
 
