@@ -68,7 +68,10 @@ def network_layers(links: Features, table: pd.DataFrame) -> list[Layer]:
 def object_layers(objects: Features, links: Features) -> list[Layer]:
     """Return the objects in grey, but not as lines where they are just the network over again."""
     is_line = shapely.get_dimensions(objects.geometry) == 1
-    repeats_links = 2 * is_line.sum() > links.is_placed.sum() > 0
+    own, of_links = (
+        np.nansum(shapely.length(lines)) for lines in (objects.geometry[is_line], links.geometry)
+    )
+    repeats_links = 2 * own > of_links > 0
     rows = objects.rows(~is_line if repeats_links else True)
     is_few = len(rows) <= _FEW
     style = Style("#6b7785", 1.8 if is_few else 1, size=7 if is_few else 3.5, stands_out=is_few)
