@@ -260,6 +260,23 @@ def test_the_results_keep_the_frames_that_they_were_made_from_and_no_others(keys
     assert Path("out/dataframes/mine").is_dir()
 
 
+def test_a_study_may_name_the_frame_of_another_by_its_provenance(keys):
+    first = withstand.load_study(keys)
+    provenance = withstand.run(first, "out").provenance
+    keys["objects"] = provenance["study"]["objects"]["file"]
+    second = withstand.load_study(keys)
+    del first
+    gc.collect()
+    assert withstand.run(second, "out").provenance == provenance
+    assert Path("out", keys["objects"]).is_file()
+
+
+def test_a_matrix_that_does_not_name_its_origins_is_refused(keys):
+    assert "no known header" in refusal(
+        keys, **{"system.demand": pd.DataFrame({1: [0, 0], 2: [5, 0]})}
+    )
+
+
 def test_a_sign_off_follows_the_values_and_not_how_parquet_writes_them(keys, monkeypatch):
     def signed():
         gc.collect()

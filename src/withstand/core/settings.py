@@ -31,7 +31,7 @@ from withstand.core import units
 from withstand.core.errors import Key, suggestion
 from withstand.core.ids import as_id
 from withstand.core.notes import Notes
-from withstand.core.snapshots import snapshot_path
+from withstand.core.snapshots import snapshot_named
 
 
 class Settings(BaseModel):
@@ -146,7 +146,7 @@ def _whole(value: object) -> int:
 
 
 def _text(value: object) -> str:
-    if snapshot_path(value):
+    if snapshot_named(value):
         raise ValueError("expected a name or text")
     if not isinstance(value, str | int | float | datetime.date) or not as_id(value):
         raise ValueError("expected a name or text")
@@ -156,8 +156,8 @@ def _text(value: object) -> str:
 def _input_path(value: object, info: ValidationInfo) -> Path:
     if not isinstance(value, str | Path) or not str(value).strip():
         raise ValueError("expected the path of a file")
-    if snapshot := snapshot_path(value):
-        return snapshot
+    if snapshot := snapshot_named(value):
+        return snapshot.path
     text = str(value).strip()
     if variable := re.match(r"\$\{(\w+)\}", text):
         if not os.environ.get(variable[1]):

@@ -49,6 +49,10 @@ class Snapshot:
             snapshot.restore()
             return snapshot
 
+    @property
+    def path(self) -> Path:
+        return self.root / self.reference
+
     def restore(self) -> None:
         """Put the files on disk. They may be gone after days in a notebook, or after pickling."""
         with _LOCK:
@@ -66,10 +70,9 @@ class Snapshot:
                 file.write_bytes(content.data)
 
 
-def snapshot_path(reference: object) -> Path | None:
-    """Return where the snapshot lies that a value of a study refers to, if it refers to one."""
-    snapshot = _HELD.get(reference) if isinstance(reference, str) else None
-    return snapshot.root / snapshot.reference if snapshot else None
+def snapshot_named(value: object) -> Snapshot | None:
+    """Return the snapshot that a value of a study refers to, if it refers to one."""
+    return _HELD.get(value) if isinstance(value, str) else None
 
 
 def _remove(root: Path, owner: int) -> None:

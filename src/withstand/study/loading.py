@@ -104,6 +104,7 @@ def load_study(
             raise refuse(str(place), "is a folder; expected a study file, such as study.yaml")
         file = read_study_file(place, notes)
     changes, locations = inputs.plain(set or {}, notes), KeyLocations(place.name, file.lines)
+    inputs.hold([file.document, changes])
     with inputs.in_use():
         document, locations = _changed(
             file.document, changes, dict.fromkeys(changes, "--set"), locations, place.parent

@@ -68,6 +68,14 @@ class PythonInputs:
         problems.raise_any()
         return document
 
+    def hold(self, value: object) -> None:
+        """Keep another study's frames that a document refers to, as its provenance does."""
+        if snapshot := snapshots.snapshot_named(value):
+            self.snapshots[snapshot.reference] = snapshot
+        elif isinstance(value, dict | list):
+            for member in value.values() if isinstance(value, dict) else value:
+                self.hold(member)
+
     def _reference(self, data: Any, key: str, notes: Notes) -> str:
         stem = re.sub(r"[^A-Za-z0-9_.-]", "_", key)[-_LONGEST_NAME:].strip(".")
         if isinstance(data, Mapping):

@@ -32,7 +32,7 @@ def parquet_of(frame: pd.DataFrame | pd.Series, place: str, *, as_table: bool = 
     if isinstance(frame, pd.Series):
         name = "geometry" if isinstance(frame, gpd.GeoSeries) else "value"
         frame = frame.to_frame(name if frame.name is None else frame.name)
-    check_cells(*frame.shape, place)
+    check_cells(len(frame), len(frame.columns), place)
     columns = _columns(frame, place)
     shapes = None if as_table else _geometry_name(frame, columns)
     arrays = {
@@ -81,6 +81,8 @@ def _name_of_unnamed(labels: pd.Series, columns: list[str]) -> str | None:
     if kind in ("datetime64", "datetime", "date", "period"):
         return "date"
     is_matrix = bool(columns) and all(name.lstrip("-").isdecimal() for name in columns)
+    if labels.tolist() == list(range(len(labels))):  # pandas' own numbers are seldom zones
+        is_matrix = columns == as_ids(labels).tolist()
     return "index" if is_matrix or kind not in ("integer", "empty") else None
 
 
@@ -107,7 +109,8 @@ def _well_known_binary(values: pd.Series, name: str, place: str) -> pyarrow.Arra
 
 def _geo_metadata(column: str, crs: CRS | None) -> str:
     """Return that of GeoParquet 1.0, in which a `crs` of null is an unknown one."""
-    about = {"encoding": "WKB", "geometry_types": [], "crs": crs.to_json_dict() if crs else None}
+    system = crs.to_json_dict() if crs else None
+    about: dict[str, object] = {"encoding": "WKB", "geometry_types": [], "crs": system}
     return json.dumps({"version": "1.0.0", "primary_column": column, "columns": {column: about}})
 
 

@@ -69,7 +69,7 @@ class Sources:
         self._stamps = {file: _stamp(file) for file in files}
         self.hashes = {file: _sha256(file) for file in files}
         held = study.python_inputs.snapshots.values()
-        self.snapshots = [kept for kept in held if kept.root / kept.reference in named]
+        self.snapshots = [snapshot for snapshot in held if snapshot.path in named]
         """The DataFrames among them."""
 
     @property
