@@ -19,6 +19,7 @@ from ruamel.yaml import YAML
 
 import withstand
 from withstand.core.notes import Notes
+from withstand.formats.cyclone.files import read_tracks
 from withstand.formats.tabular.frames import parquet_of
 from withstand.formats.tabular.tables import read_table
 from withstand.formats.vector.layers import read_layer
@@ -325,3 +326,17 @@ def test_a_flood_map_and_objects_as_geodataframes(keys):
     keys["hazards"] = {"river": {"kind": "maps", "intensity": "depth", "unit": "m", "maps": maps}}
     keys["objects"] = layer(ROAD.centroid, id=["ford"], link=["road"])
     assert means(withstand.run(keys))["restoration_cost"] == 500
+
+
+def test_the_tracks_of_cyclones_as_a_frame(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "SID,SEASON,NAME,ISO_TIME,LAT,LON,USA_WIND,USA_PRES\n"
+        "A1,2001,ADA,2001-09-01 00:00:00,18.0,-66.0,100,950\n"
+        "A1,2001,ADA,2001-09-01 06:00:00,18.5,-67.0,90,\n"
+    )
+    frame = pd.read_csv(tmp_path / "a.csv", parse_dates=["ISO_TIME"])
+    (tmp_path / "a.parquet").write_bytes(parquet_of(frame, "tracks").data)
+    (twin,), (track,) = (
+        read_tracks(tmp_path / f"a.{end}", Notes()).tracks for end in ("csv", "parquet")
+    )
+    np.testing.assert_array_equal(track.fixes, twin.fixes)
