@@ -26,7 +26,7 @@ def test_a_run_prints_the_verdict_and_the_reports_path(shop):
     run = command("run", shop.study(BUDGET), "--out", shop.folder / "out")
     assert run.status == 0
     assert "Verdict: FAIL" in run.out
-    assert "Most to blame: ford" in run.out
+    assert "Most to blame for the total cost: ford" in run.out
     assert str(shop.folder / "out" / "report.html") in run.out
 
 

@@ -17,6 +17,7 @@ from withstand.study.running import prepare_study, run_prepared
 with lazy_imports():
     from withstand.report.maps.input_map import render_input_map
     from withstand.report.page import render_report
+    from withstand.report.workbook.contents import render_workbook
     from withstand.simulation.execution.cluster import connected
     from withstand.simulation.execution.store import Store
     from withstand.study.evaluate.simulator import Simulator, available_cores
@@ -86,7 +87,9 @@ def run(
             results = run_prepared(prepared, simulator)
             if out is not None:
                 with storing_frames(Path(out), sources.snapshots, sources.hashes):
-                    storage.save(results, render_report(results), Path(out))
+                    storage.save(
+                        results, render_report(results), render_workbook(results), Path(out)
+                    )
                 store.drop_unused()
     return results
 

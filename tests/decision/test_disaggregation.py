@@ -113,7 +113,8 @@ def test_damage_states_follow_bayes_over_the_branches(shop):
         assert found["damage_state"][shed]["washout"] == pytest.approx(
             {state: rate / sum(rates.values()) for state, rate in rates.items()}, abs=0.012
         )
-    assert "Chance of each state" in (shop.folder / "out" / "report.html").read_text("utf-8")
+    page = (shop.folder / "out" / "report.html").read_text("utf-8")
+    assert "Probability of each state" in page
 
 
 def test_the_states_of_generated_events_are_those_that_were_simulated(trough):

@@ -3,6 +3,7 @@ import shutil
 from types import SimpleNamespace
 
 import pytest
+from crossings import write_crossings
 from playwright.sync_api import sync_playwright
 
 
@@ -34,3 +35,9 @@ def opened(browser):
     yield open_report
     for page in pages:
         page.close()
+
+
+@pytest.fixture(scope="session")
+def crossings(made_once):
+    """The folder of results of the study in crossings.py."""
+    return made_once("crossings", write_crossings) / "out"

@@ -42,10 +42,16 @@ def test_a_study_without_a_verdict_has_none(shop):
 def test_a_failure_names_the_criterion_the_broken_limit_and_the_object(shop):
     both = {"restoration_cost": 2000, "recovery_days": 5}
     why, sure, to_do = glance(shop, criteria(fine=({"recovery_days": 20}, 0.9), both=(both, 0.9)))
-    assert "“both” is met with a chance of 0%, and 90% is required" in why
+    assert "“both” is met with a probability of 0%, and 90% is required" in why
     assert why.endswith("most often broken: Time to the last repair ≤ 5 days.")
     assert "Nothing is sampled" in sure
-    assert to_do == "Add mitigation, with indicator: recovery_days, to the study to rank the works."
+    assert to_do == "Have mitigation measures designed and costed, as this study compares none."
+
+
+def test_the_keys_to_add_are_for_the_analyst_and_not_for_the_owner(shop):
+    page = render_report(shop.run(criteria(fast=({"recovery_days": 5}, 0.9))))
+    assert "<code>" not in page[page.index("<dt>What to do") : page.index("</header>")]
+    assert "</b> Add <code>mitigation</code>, with <code>indicator: recovery_days</code>" in page
 
 
 def test_the_blame_is_for_the_cost_that_breaks_its_limit(shop):
@@ -65,7 +71,38 @@ def test_the_blame_is_for_the_cost_that_breaks_its_limit(shop):
         for indicator in ("restoration_cost", "traffic_cost")
     )
     assert "the cost of repairs: wall, Old ford [ford]." in repairs
+    assert repairs.endswith(
+        "differs, as it also counts what users lose while an object is out of service."
+    )
     assert "the lost service: Old ford [ford]." in users
+
+
+def test_a_list_of_blame_that_is_that_of_the_total_cost_is_not_said_to_differ(shop):
+    to_do = glance(shop, criteria(one=({"restoration_cost": 1}, 0.9)))[2]
+    assert to_do.endswith("Most to blame for the cost of repairs: ford.")
+
+
+def test_the_few_most_to_blame_are_given_with_their_share(shop):
+    rows = "".join(
+        f"flood,{name},{depth}\n" for name, depth in zip("abcd", (0.4, 0.3, 0.2, 0.1), strict=True)
+    )
+    shop.write({"objects.csv": "id\na\nb\nc\nd", "intensities.csv": "event,object,depth\n" + rows})
+    changes = {"system": {"kind": "sites"}} | criteria(cheap=({"restoration_cost": 1}, 0.9))
+    assert "a, b, c, which bear 90% of it." in glance(shop, changes)[2]
+
+
+def test_the_cheaper_of_a_plan_and_an_option_that_pass_is_what_to_do(shop):
+    shop.write({"objects.csv": "id,name,class,link\nford,Old ford,road,road"})
+    changes = criteria(fast=({"recovery_days": 5}, 0.9))
+    changes["mitigation.candidates.culvert"] = {"safe": True, "cost": 300}
+    plan = "The cheapest plan found that passes costs 300: “culvert” for Old ford [ford]. It avoids"
+    for cost, start in ((301, plan), (299, "The cheapest option that passes is wall, at 299.")):
+        changes["mitigation.options.wall"] = {
+            "cost": cost,
+            "applies_to": {"id": "ford"},
+            "safe": True,
+        }
+        assert glance(shop, changes)[2].startswith(start)
 
 
 def test_a_pass_names_the_closest_criterion_and_a_failing_component(shop):
@@ -77,7 +114,9 @@ def test_a_pass_names_the_closest_criterion_and_a_failing_component(shop):
     assert "wholly above" in sure
     assert "Varied: each object's damage. Held fixed: the hazard's data and model," in sure
     assert not re.search(r"\bsure\b", sure, re.IGNORECASE)
-    assert re.fullmatch("No works are needed to pass. Among the components: Mitigate.*tank.", to_do)
+    assert re.fullmatch(
+        "No mitigation measures are needed to pass. Among the components: Mitigate.*tank.", to_do
+    )
 
 
 def test_an_undecided_test_is_not_called_sure(shop):
@@ -103,7 +142,9 @@ def test_works_that_pass_are_not_said_to_mend_what_they_cannot(shop):
     changes["mitigation.options.wall"] = {"cost": 70, "applies_to": {"id": "ford"}, "safe": True}
     why, _, to_do = glance(shop, changes)
     assert why.endswith("Likewise: the component “tank”.")
-    assert to_do.endswith("at 70. No such works mend what else does not pass: the component tank.")
+    assert to_do.endswith(
+        "at 70. These measures do not help what else fails to pass: the component tank."
+    )
 
 
 def test_a_grade_that_the_penalty_gives_is_laid_to_it(shop):
@@ -123,7 +164,6 @@ def test_deaths_are_blamed_on_where_people_die(shop):
     deaths = {"indicator": "fatalities", "measure": "annual_mean", "boundaries": [0, 1e-9, 1e-8]}
     to_do = glance(shop, two_sheds(shop, simulations=200, objectives={"o": deaths}))[2]
     assert "Most to blame for “Fatalities”: a, b." in to_do
-    assert "with indicator: fatalities" in to_do
 
 
 def test_mitigation_is_not_advised_for_an_objective_that_it_refuses(shop):

@@ -16,3 +16,15 @@ def test_figures_have_three_digits(value, text):
 )
 def test_a_chance_is_never_rounded_onto_what_it_misses(chance, text):
     assert wording.percent(chance, beside=0.95) == text
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("Mill bridge", "Mill bridge [B1]"),
+        (12, "12 [B1]"),
+        *((x, "B1") for x in ("B1", " ", None, float("nan"))),
+    ],
+)
+def test_an_object_goes_by_its_name_and_id_or_by_its_id_alone(name, expected):
+    assert wording.object_name("B1", name) == expected

@@ -152,7 +152,7 @@ def test_one_large_exact_simulation_is_not_repeated_unless_the_budget_is_raised(
     shop, large, solved
 ):
     changes = LINEAR | criterion({"missed_trips": 5000 * 12.25})
-    assert "a larger `margin_budget`" in sensitivity.margin(run_test(shop, changes), "c")
+    assert "stopped before it found one" in sensitivity.margin(run_test(shop, changes), "c")
     assert len(solved) == 1
     assert run_test(shop, changes | {"margin_budget": 12})["margins"]["c"]["factor"] == 1.23
 

@@ -190,13 +190,34 @@ def criticality(
 
 
 @app.command()
-def report(folder: _Folder) -> None:
-    """Draw a run's report again from its stored results."""
+def report(
+    folder: _Folder,
+    figures: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Also save each chart and map there, as PNG and SVG."),
+    ] = None,
+) -> None:
+    """Make a run's report and workbook again from its stored results."""
+    from withstand.core.errors import listing
     from withstand.report.page import render_report
-    from withstand.study.output.storage import REPORT, load_results, write_atomically
+    from withstand.report.workbook.contents import render_workbook
+    from withstand.study.output.storage import REPORT, WORKBOOK, load_results, write_atomically
 
-    write_atomically(folder / REPORT, render_report(load_results(folder)))
-    typer.echo(f"Report: {folder / REPORT}")
+    if figures and figures.is_file():
+        raise refuse(str(figures), "is a file; expected a folder for the figures")
+    results = load_results(folder)
+    page = render_report(results)
+    write_atomically(folder / WORKBOOK, render_workbook(results))  # first, as it may be open
+    write_atomically(folder / REPORT, page)
+    typer.echo(f"Workbook: {folder / WORKBOOK}\nReport: {folder / REPORT}")
+    if figures:
+        from withstand.report.images import save_images
+
+        saved = save_images(results, figures)
+        typer.echo(f"Figures: {len(saved.names):,} in {figures}, each as PNG and SVG")
+        if lacking := saved.lacking_letters:
+            advice = "use the SVG files, or the report's own buttons"
+            typer.echo(f"No font here has all the letters of {listing(lacking, 3)}; {advice}.")
 
 
 @app.command()

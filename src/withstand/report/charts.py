@@ -15,6 +15,7 @@ from withstand.report import wording
 
 if TYPE_CHECKING:
     from withstand.study.evaluate.stress_tests import StressTestSummary
+    from withstand.study.output.map_layers import Playback
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
@@ -33,7 +34,7 @@ _KERNEL_POINTS = 80
 _WIDE_RANGE = 200.0
 SERVICE_MEASURES = {
     "missed_share": ("Trips missed", "% of all trips", 100),
-    "relative_extra_time": ("Extra time on the trips still made", "% of their usual time", 100),
+    "relative_extra_time": ("Extra time on the trips made", "% of their usual time", 100),
     "unserved_share": ("Demand not served", "% of the usual delivery", 100),
     "peak_load_lost": ("Load lost", "MW", 1),
     "people_without_access": ("People without access", "people", 1),
@@ -50,7 +51,8 @@ def axes(x_title: str, y_title: str) -> dict[str, Any]:
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 11}},
         "showlegend": True,
         "xaxis": {**axis, "title": {"text": html.escape(x_title), "standoff": 6}},
-        "yaxis": {**axis, "title": {"text": html.escape(y_title), "standoff": 6}},
+        # With a fixed number of ticks, the labels and a legend that wraps cannot push each other.
+        "yaxis": {**axis, "nticks": 6, "title": {"text": html.escape(y_title), "standoff": 6}},
     }
 
 
@@ -80,7 +82,7 @@ def distribution(
     low, high, is_log = _axis_range(values, [limit for *_, limit in criteria])
     x, y = _cumulative(values, simulations["weight"].to_numpy())
     x, y = np.concatenate([[low], x.clip(min=low), [high]]), np.concatenate([[0], y, [1]])
-    traces = [curve("Exact" if test["exact"] else "Counted", x, 100 * y, shape="hv")]
+    traces = [curve("Exact" if test["exact"] else "Simulated", x, 100 * y, shape="hv")]
     if not test["exact"] and (width := bandwidth(values)) > 0:
         grid = (np.geomspace if is_log else np.linspace)(low, high, _KERNEL_POINTS)
         smooth = np.array([chance_within(values, limit, width).mean() for limit in grid])
@@ -91,7 +93,7 @@ def distribution(
 
     layout = axes(
         wording.unit_name(unit, currency) + (", log scale" if is_log else ""),
-        "Chance of no more (%)",
+        "Cumulative probability (%)",
     )
     layout["xaxis"] |= {"exponentformat": "B", "type": "log" if is_log else "linear"}
     layout["xaxis"] |= (
@@ -124,7 +126,7 @@ def _cumulative(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
 
 def _limit(label: str, criterion: CriterionSummary, limit: float) -> Trace:
-    """Return a post at the limit, up to the required chance: the curve must pass above its top."""
+    """Return a line at the limit, up to the required probability: the curve must pass above."""
     is_joint = len(criterion["limits"]) > 1
     colour = VERDICT_COLOURS[criterion["verdict"]]
     return {
@@ -169,5 +171,22 @@ def service(course: pd.DataFrame, measure: str, *, has_spread: bool) -> Figure:
         }
         traces = [band, curve("Median", day, median, width=1.5, dash="dot"), *traces]
     layout = axes("Days from the event", unit) | {"showlegend": has_spread}
+    layout["yaxis"] |= {"rangemode": "tozero"}
+    return {"data": traces, "layout": layout}
+
+
+def hourly(playback: "Playback", name: str, unit: str) -> Figure:
+    """Return one hourly series of the first simulations, with that of the played one on top."""
+
+    def by_hour(label: str, values: Sequence[float], **line: object) -> Trace:
+        return curve(label, np.arange(len(values)) + 0.5, values, **line)
+
+    traces = [
+        by_hour("Other storms", series[name], color="#b9c2cc", width=0.8)
+        | {"showlegend": number == 0, "legendgroup": "others"}
+        for number, series in enumerate(playback["others"])
+    ]
+    traces.append(by_hour("The storm that the map plays", playback["series"][name]))
+    layout = axes("Hours from the first rain", unit)
     layout["yaxis"] |= {"rangemode": "tozero"}
     return {"data": traces, "layout": layout}

@@ -82,7 +82,7 @@ def _grades(summary: Summary) -> dict[str, str]:
 
 def _annual_means(summary: Summary) -> dict[str, str]:
     return {
-        f"Yearly {name}": wording.with_error(loss["annual_mean"], loss["standard_error"])
+        f"Expected annual {name}": wording.with_error(loss["annual_mean"], loss["standard_error"])
         for name, loss in (summary["risk"]["indicators"].items() if "risk" in summary else ())
     }
 

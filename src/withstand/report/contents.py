@@ -1,26 +1,30 @@
 """The sections that follow the stress tests, in their order."""
 
+from importlib import import_module
 from typing import Any
 
 from withstand.report import wording
 from withstand.report.section import Section
-from withstand.report.sections import (
-    access,
-    components,
-    corridors,
-    experts,
-    limit_states,
-    mitigation,
-    ranking,
-    record,
-    risk,
-    sweeps,
-)
 from withstand.study.summary import Summary, tests_of
+
+_KEYS = (
+    "access",
+    "mitigation",
+    "sweeps",
+    "risk",
+    "components",
+    "corridors",
+    "limit_states",
+    "experts",
+    "ranking",
+    "record",
+)
+"""Each is a key of the summary, and a module of `sections` that is loaded only if it is needed."""
 
 
 def sections_of(summary: Summary) -> list[Section[Any]]:
-    return [section for section in SECTIONS if section.key in summary]
+    keys = (key for key in _KEYS if key in summary)
+    return [import_module(f"withstand.report.sections.{key}").SECTION for key in keys]
 
 
 def headline(summary: Summary) -> str:
@@ -32,20 +36,3 @@ def headline(summary: Summary) -> str:
     sentences += [text for section in sections_of(summary) for text in section.headline(summary)]
     nothing = "The study sets no criteria, so it gives figures and no verdict."
     return " ".join(filter(None, sentences)) or nothing
-
-
-_ASSESSMENTS: tuple[Section[Any], ...] = (
-    sweeps.SECTION,
-    risk.SECTION,
-    components.SECTION,
-    corridors.SECTION,
-    limit_states.SECTION,
-    experts.SECTION,
-    ranking.SECTION,
-    record.section(headline),
-)
-SECTIONS: tuple[Section[Any], ...] = (
-    access.SECTION,
-    mitigation.section(_ASSESSMENTS),
-    *_ASSESSMENTS,
-)

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from plotly.offline import get_plotlyjs
 from rich.text import Text
 from scipy.special import ndtr
 
 from withstand.damage.fitting.fitted import FragilitySummary
 from withstand.report import terminal
 from withstand.report.charts import INK, VERDICT_COLOURS, Figure, axes, curve
-from withstand.report.templating import TEMPLATES
+from withstand.report.gallery import Gallery
+from withstand.report.templating import TEMPLATES, plotly_script
 
 _HEADINGS = {
     "return_period": "Return period (years)",
@@ -40,13 +40,16 @@ def render_fit(
     title: str, mark: str, figures: Mapping[str, Figure], table: pd.DataFrame, notes: pd.DataFrame
 ) -> str:
     """Return the page. `figures` go by their captions, and `mark` says what wrote it."""
+    gallery = Gallery(prefix="fit")
+    charts = [gallery.add(caption, caption, figure) for caption, figure in figures.items()]
     return TEMPLATES.get_template("fit.html").render(
         title=title,
         mark=mark,
-        figures=figures,
+        charts=charts,
+        figures=gallery.for_script(),
         cells=_cells(table),
         notes=notes.to_dict("records"),
-        plotly=get_plotlyjs(),
+        plotly=plotly_script(),
     )
 
 
@@ -96,7 +99,7 @@ def fragility_chart(summary: FragilitySummary, name: str) -> Figure:
         "marker": {"color": VERDICT_COLOURS["fail"], "size": 10, "symbol": "diamond"},
     }
     layout = axes(
-        f"{summary['intensity']} ({summary['unit']}), log scale", "Chance of this or worse (%)"
+        f"{summary['intensity']} ({summary['unit']}), log scale", "Probability of this or worse (%)"
     )
     layout["xaxis"] |= {"type": "log", "range": np.log10([low, high]).tolist()}
     layout["xaxis"] |= {"tickformat": ",~r"} | ({"dtick": 1} if high > 300 * low else {})

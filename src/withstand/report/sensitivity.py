@@ -98,13 +98,13 @@ def margin(test: StressTestSummary, name: str) -> str:
             precision = f"at least {_change(near)}" if near and near != 1 else "a rough estimate"
         return f"{stays}, but {turns} if {subject} {_change(found['factor'])} {way} ({precision})."
     if (reached := found["searched_to"]) == 1:
-        return "No margin was found within the budget of work; a larger `margin_budget` finds it."
+        return "The search for its margin stopped before it found one."
     is_end = reached == (GREATER if met else SMALLER)[-1]
     amount = f"{reached:g} times as great" if reached >= 2 else f"{_change(reached)} {way}"
     text = f"{stays} even if {subject} {amount}" + (
         "" if near == reached else ", by a rough estimate"
     )
-    return text + ("." if is_end else "; a larger `margin_budget` searches further.")
+    return text + ("." if is_end else "; the search went no further.")
 
 
 def _change(factor: float) -> str:
@@ -133,7 +133,7 @@ def turning(effect: InputEffect, drawn: InputSummary, required: float) -> str:
         )
     if 0 < len(holding) < len(curve["value"]):
         return f"holds only at {listing((input_value(x, drawn) for x in holding), _MOST_NAMED)}"
-    return f"{'holds' if holding else 'fails'} at every value drawn"
+    return f"{'holds' if holding else 'fails'} at every value sampled"
 
 
 def chance_of_change(learning: Learning) -> str:
@@ -158,7 +158,7 @@ def what_to_measure(test: StressTestSummary, subject: str = "the test") -> str:
     if "uncertain" not in test or not (test["uncertain"]["inputs"] and test["criteria"]):
         return ""
     if "sensitivity" not in test:
-        return "The draws are too few to tell which input matters; raise `simulations`."
+        return "More simulations are needed to tell which uncertain input matters."
     inputs, effects = test["uncertain"]["inputs"], test["sensitivity"]["criteria"]
     if (name := first_to_measure(test)) is None:
         judged = {loss for criterion in test["criteria"].values() for loss in criterion["limits"]}
@@ -168,7 +168,8 @@ def what_to_measure(test: StressTestSummary, subject: str = "the test") -> str:
             for name, share in indicator.get("variance_shares", {}).items()
             if loss in judged and share > 2 * indicator["variance_share_errors"][name]
         ]
-        text = f"The simulations show no input that alone, once known, would turn {subject}."
+        text = "The simulations show no input that alone, once known, would change the verdict "
+        text += f"of {subject}."
         for share, name, label in sorted(shares)[-1:]:
             text += f" “{name}” explains the most: {_rough(share)} of the variance of “{label}”."
         return text
@@ -176,14 +177,14 @@ def what_to_measure(test: StressTestSummary, subject: str = "the test") -> str:
     deciding = max(effects, key=lambda criterion: effects[criterion][name]["change_probability"])
     where = turning(effects[deciding][name], inputs[name], test["criteria"][deciding]["required"])
     return (
-        f"Measure “{name}” first ({inputs[name]['label']}): the chance is "
+        f"Measure “{name}” first ({inputs[name]['label']}): the probability is "
         f"{chance_of_change(test['sensitivity']['verdict'][name])} that {subject} would {outcome} "
         f"once it is known. “{deciding}” {where}."
     )
 
 
 def what_to_measure_in_risk(risk: RiskSummary, name: str, currency: str | None) -> str:
-    """Name the input that moves an indicator's annual mean most, beyond sampling error."""
+    """Name the input that moves an indicator's expected annual loss most, beyond sampling error."""
     if name not in risk["indicators"] or "variance_shares" not in risk["indicators"][name]:
         return ""
     indicator = risk["indicators"][name]
@@ -191,7 +192,7 @@ def what_to_measure_in_risk(risk: RiskSummary, name: str, currency: str | None) 
     shares = {
         x: share for x, share in indicator["variance_shares"].items() if share > 2 * errors[x]
     }
-    mean = f"the annual mean of “{indicator['label']}”"
+    mean = f"the expected annual loss in “{indicator['label']}”"
     if not shares:
         return f"No uncertain input moves {mean} by more than the simulations can tell."
     first = max(shares, key=shares.__getitem__)

@@ -12,6 +12,7 @@ from withstand.report.contents import sections_of
 from withstand.report.terminal import console, plain_table, show_notes, verdict_text
 from withstand.study.evaluate.stress_tests import StressTestSummary
 from withstand.study.output.results import Results
+from withstand.study.output.storage import WORKBOOK
 from withstand.study.summary import tests_of
 
 _WORST_NAMED = 3
@@ -35,9 +36,10 @@ def show_verdict(results: Results, report: Path) -> None:
         if worst := test["worst_objects"][:_WORST_NAMED]:
             costs = [wording.amount(row["total_cost"], MONEY, currency) for row in worst]
             names = [wording.object_name(row["id"], row["name"]) for row in worst]
-            out.print(f"Most to blame: {', '.join(map('{} ({})'.format, names, costs))}")
+            named = ", ".join(map("{} ({})".format, names, costs))
+            out.print(f"Most to blame for the total cost: {named}")
     for section in sections_of(summary):
-        section.show(summary, out)
+        section.show(results, out)
     out.print()
     show_notes([note for note in summary["notes"] if note["kind"] == "warning"])
     repairs, assumptions = (
@@ -50,11 +52,11 @@ def show_verdict(results: Results, report: Path) -> None:
     reasons = list(dict.fromkeys(doubt["reason"] for doubt in summary["withheld"]))
     because = f". {wording.withheld({'withheld': reasons})}" if summary["verdict"] != "fail" else ""
     out.print(Text.assemble("Verdict: ", verdict_text(summary["verdict"]), because.rstrip(". ")))
-    out.print(f"Report: {report}", soft_wrap=True)
+    out.print(f"Workbook: {report.with_name(WORKBOOK)}\nReport: {report}", soft_wrap=True)
 
 
 def _criteria(test: StressTestSummary, currency: str | None) -> Table:
-    table = plain_table("Criterion", "Limits", "Chance", "95% interval", "Required", "Verdict")
+    table = plain_table("Criterion", "Limits", "Probability", "95% interval", "Required", "Verdict")
     for name, criterion in test["criteria"].items():
         table.add_row(
             Text(name),

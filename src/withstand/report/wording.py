@@ -26,8 +26,7 @@ VERDICTS = {
     "undecided": "Undecided",
     None: "No criteria",
 }
-
-
+NONE_COSTED = "Have mitigation measures designed and costed, as this study compares none."
 RISKS = {
     "AA": "negligible",
     "A": "as low as reasonably practicable",
@@ -120,9 +119,11 @@ def interval(criterion: CriterionSummary) -> str:
 
 
 def conditions(test: StressTestSummary) -> str:
-    """Return what was simulated, as '1 event of 100 years; median strength; 500 simulations'."""
+    """Return what was simulated, as '3 events; median strength; 500 simulations'."""
     years, percentile = test["return_period"], test["percentile"]
-    events = counted(test["events"], "event") + (f" of {years:g} years" if years else "")
+    events = counted(test["events"], "event") + (
+        f" with a return period of {years:,g} years" if years else ""
+    )
     if "chain" in test:
         events = f"scenario {' → '.join(test['chain'])}, with no rate"
     side = "weaker" if percentile > 50 else "stronger"
@@ -153,7 +154,7 @@ def advice(criterion: CriterionSummary, test: StressTestSummary) -> str | None:
         criterion["probability"], criterion["required"], test["simulations"]
     )
     if needed is None or needed > 1e6:
-        return "The chance is too near the required one for more simulations to decide."
+        return "The probability is too near the required one for more simulations to decide."
     return f"About {figure(float(f'{needed:.2g}'))} simulations would decide, if this share holds."
 
 

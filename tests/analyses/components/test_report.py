@@ -10,6 +10,7 @@ from rich.console import Console
 
 import withstand
 from withstand.report import wording
+from withstand.report.gallery import Gallery
 from withstand.report.sections import components
 
 MANUAL = (Path(__file__).parents[3] / "docs/how-to/components.md").read_text(encoding="utf-8")
@@ -18,16 +19,20 @@ SHARED = {"file": "parts.csv", "hazard_curve": {"k0": 1e-4, "k": 2}, "boundaries
 
 def shown(results):
     """Return the card, the section, the figures and what the terminal prints."""
-    summary, figures = json.loads(json.dumps({"components": results})), []
-    section = components.context(
-        SimpleNamespace(summary=summary), None, lambda figure: figures.append(figure) or "figure"
-    )
+    results = SimpleNamespace(summary=json.loads(json.dumps({"components": results})))
+    section = components.context(results, gallery := Gallery())
+    figures = [titled.figure for titled in gallery.figures.values()]
     loader = PackageLoader("withstand.report")
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     macros = environment.get_template("components.html").module
-    components.show(summary, Console(file=(printed := io.StringIO()), width=110))
+    components.show(results, Console(file=(printed := io.StringIO()), width=110))
     json.dumps(figures, allow_nan=False)
-    return macros.card(section, wording), macros.body(section, wording), figures, printed.getvalue()
+    return (
+        macros.card(section, wording),
+        macros.body(section, wording, None),
+        figures,
+        printed.getvalue(),
+    )
 
 
 def test_hundreds_are_all_listed_worst_first_with_a_short_card(desk):

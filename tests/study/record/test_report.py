@@ -76,14 +76,36 @@ def test_gaps_change_no_result(official):
 
 
 @pytest.mark.parametrize(
-    ("example", "changes", "words"),
+    ("example", "changes"),
     [
-        ("precast-hall", {}, "Level declared: 1a. Level met: none."),
-        ("two-routes", {"record": {}}, "Level declared: none. Level met: none."),
+        ("precast-hall", {}),
+        ("precast-hall", {"record": {}}),
+        ("two-routes", {"record": {}}),
+        (
+            "district",
+            {
+                "risk.level": None,
+                "risk.simulations": 50,
+                "risk.logic_tree": {},
+                "risk.disaggregate": {},
+            },
+        ),
     ],
 )
-def test_a_study_with_little_on_record_still_has_its_steps(tmp_path, example, changes, words):
+def test_a_study_that_declares_no_level_is_not_told_that_it_missed_one(tmp_path, example, changes):
     study = withstand.load_study(write_example(example, tmp_path), set=changes)
-    record = section(report(study, tmp_path / "out"))
-    assert words in record
-    assert record.count('id="step-') == 9
+    page = report(study, tmp_path / "out")
+    assert "The study declares no level" in section(page)
+    assert section(page).count('id="step-') == 9
+    missed = (
+        r"not met|Level met: none|meets no level|[Dd]eclared level|Level declared|declares level"
+    )
+    assert not re.search(missed, page.partition("<script>")[0])
+
+
+def test_a_declared_level_is_held_against_its_needs_even_with_no_record(tmp_path):
+    changes = {"risk.simulations": 50}
+    study = withstand.load_study(write_example("district", tmp_path), set=changes)
+    page = report(study, tmp_path / "out")
+    assert "! Level 2b not met" in section(page)
+    assert "not given, so level 2b is not met" in page

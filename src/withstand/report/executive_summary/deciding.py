@@ -10,12 +10,8 @@ from withstand.core.errors import listing
 from withstand.core.notes import counted
 from withstand.decision.criteria import CriterionSummary, within
 from withstand.report import sensitivity, wording
-from withstand.report.executive_summary.finding import (
-    MOST_NAMED,
-    NOTHING,
-    Finding,
-    most_to_blame,
-)
+from withstand.report.blame import MOST_NAMED, blame_for, rows_of
+from withstand.report.executive_summary.finding import NOTHING, Finding
 from withstand.report.section import Section
 from withstand.study.evaluate.stress_tests import StressTestSummary
 from withstand.study.output.results import Results
@@ -40,32 +36,35 @@ def deciding_finding(results: Results, sections: _WithContexts) -> Finding | Non
     # One sure failure settles it, but a pass is only as sure as its least sure part.
     passes = verdict == "pass"
     deciding = min(candidates, key=lambda finding: (finding.is_sure == passes, finding.margin))
-    why, what_to_do = deciding.why, deciding.what_to_do
+    why = deciding.why
     alike = [finding.subject for finding in candidates if finding.subject != deciding.subject]
     if alike and not passes:
         why += f" Likewise: {listing(dict.fromkeys(alike), MOST_NAMED)}."
     if deciding.to_rank:
-        what_to_do += f" {_advice(deciding.to_rank, sections)}"
-    what_to_do = f"{what_to_do} {deciding.next_test}".strip()
-    return replace(deciding, why=why, what_to_do=what_to_do + apart)
+        deciding = _advised(deciding, sections)
+    blame = deciding.blame.sentences() if deciding.blame else ""
+    steps = (step.strip() for step in (deciding.what_to_do, blame, deciding.next_test, apart))
+    return replace(deciding, why=why, what_to_do=" ".join(filter(None, steps)))
 
 
-def _advice(indicator: str, sections: _WithContexts) -> str:
+def _advised(finding: Finding, sections: _WithContexts) -> Finding:
     for section, context in sections:
         if section.advice:
-            return section.advice(context, indicator)
-    setting = "" if indicator == "total_cost" else f", with `indicator: {indicator}`,"
-    return f"Add `mitigation`{setting} to the study to rank the works."
+            return section.advice(context, finding)
+    setting = "" if finding.to_rank == "total_cost" else f", with `indicator: {finding.to_rank}`,"
+    return replace(
+        finding,
+        what_to_do=f"{finding.what_to_do} {wording.NONE_COSTED}",
+        for_analyst=f"Add `mitigation`{setting} to the study to compare and cost measures.",
+    )
 
 
 def _of_criteria(results: Results) -> Iterator[Finding]:
     tests, currency = tests_of(results.summary), results.summary["currency"]
     count = sum(len(test["criteria"]) for test in tests.values())
     for test_name, test in tests.items():
-        simulations, objects = (
-            table[table["stress_test"] == test_name]
-            for table in (results.simulations, results.objects)
-        )
+        simulations = rows_of(results.simulations, test_name)
+        objects = rows_of(results.objects, test_name)
         for name, criterion in test["criteria"].items():
             chance, required = criterion["probability"], criterion["required"]
             verdict, broken = criterion["verdict"], _most_broken(criterion, simulations)
@@ -75,15 +74,16 @@ def _of_criteria(results: Results) -> Iterator[Finding]:
             yield Finding(
                 subject,
                 verdict,
-                why=f"{start.format(subject)} is met with a chance of "
+                why=f"{start.format(subject)} is met with a probability of "
                 f"{wording.percent(chance, required)}, and {wording.percent(required)} is "
                 f"required. {_limit(criterion, broken, test, currency)}",
                 how_sure=_sureness(name, test),
-                what_to_do=most_to_blame(objects, broken, test["indicators"][broken], results)
-                if verdict == "fail"
-                else wording.advice(criterion, test) or NOTHING,
+                what_to_do="" if verdict == "fail" else wording.advice(criterion, test) or NOTHING,
                 margin=chance - required,
                 to_rank=broken if verdict == "fail" else None,
+                blame=blame_for(broken, test["indicators"][broken], objects, results)
+                if verdict == "fail"
+                else None,
                 what_to_measure=sensitivity.what_to_measure(
                     test, f"“{test_name}”" if len(tests) > 1 else "the test"
                 ),
@@ -101,7 +101,7 @@ def _limit(
 ) -> str:
     limits = dict(zip(criterion["limits"], wording.limits(criterion, test, currency), strict=True))
     if len(limits) == 1 or criterion["probability"] == 1:
-        return f"It asks: {'; '.join(limits.values())}."
+        return f"It requires: {'; '.join(limits.values())}."
     return f"The limit most often broken: {limits[broken]}."
 
 
@@ -111,7 +111,7 @@ def _sureness(name: str, test: StressTestSummary) -> str:
     if not test["exact"]:
         side = {"pass": "wholly above", "fail": "wholly below", "undecided": "on both sides of"}
         sampling = (
-            f"{counted(test['simulations'], 'simulation')} put the chance at "
+            f"{counted(test['simulations'], 'simulation')} put the probability at "
             f"{wording.interval(criterion)}, {side[criterion['verdict']]} what is required."
         )
     margin = sensitivity.margin(test, name)

@@ -9,9 +9,9 @@ from rich.text import Text
 
 from withstand.core.notes import counted
 from withstand.report import charts, wording
-from withstand.report.maps.access import access_map
-from withstand.report.maps.canvas import Canvas
-from withstand.report.section import AddFigure, Section
+from withstand.report.blame import NamedObject, named_objects, rows_of
+from withstand.report.gallery import Chart, Gallery
+from withstand.report.section import Section
 from withstand.study.evaluate.access import PeopleSummary, ServiceSummary
 from withstand.study.output.results import Results
 from withstand.study.summary import Summary, tests_of
@@ -32,17 +32,16 @@ class GroupTable:
 
 @dataclass(frozen=True)
 class ServiceView:
-    """One service in one stress test, or in annual risk. A figure is the id of its element."""
+    """One service in one stress test, or in annual risk."""
 
+    test: str | None
+    service: str
     title: str
     terms: str
     finding: str
-    is_annual: bool
-    has_spread: bool
-    map: str | None
-    course: str | None
+    course: Chart | None
     tables: list[GroupTable]
-    blamed: list[tuple[str, float]]
+    blamed: list[tuple[NamedObject, float]]
     """Objects, each with its person-days."""
 
 
@@ -52,7 +51,6 @@ class AccessContext:
 
     views: list[ServiceView]
     opening: ServiceView | None
-    map_aspect: float | None
 
 
 def _services(summary: Summary) -> Iterator[tuple[str | None, str, ServiceSummary]]:
@@ -97,40 +95,31 @@ def _terms(service: ServiceSummary) -> str:
     return f"Access is {drive} {way} {goal}. {lacking if before else 'Everyone had it before.'}"
 
 
-def context(results: Results, canvas: Canvas | None, add: AddFigure) -> AccessContext:
+def context(results: Results, gallery: Gallery) -> AccessContext:
     summary, views, opening = results.summary, [], None
     worst = _worst_judged(summary)
     for test, name, service in _services(summary):
-        places, links, objects, days = (
-            _of_test(table, test)
-            for table in (results.access, results.links, results.objects, results.service)
-        )
-        places, course = places[places["service"] == name], None
-        has_spread = test is None or tests_of(summary)[test]["simulations"] > 1
+        objects, days, course = rows_of(results.objects, test), rows_of(results.service, test), None
         if test is not None and service["person_days"]:
+            has_spread = tests_of(summary)[test]["simulations"] > 1
             days = days[days["measure"] == most_without(name)]
             figure = charts.service(days, "people_without_access", has_spread=has_spread)
-            course = add(figure)
+            course = gallery.within(test, test).add(
+                name, f"People without access to {name}", figure
+            )
         view = ServiceView(
+            test=test,
+            service=name,
             title=_title(test, name),
             terms=_terms(service),
             finding=_finding(summary, test, name, service),
-            is_annual=test is None,
-            has_spread=has_spread,
-            map=add(access_map(canvas, places, links, is_annual=test is None))
-            if canvas and places.geometry.notna().any()
-            else None,
             course=course,
             tables=[_group_table(column, groups) for column, groups in service["by"].items()],
             blamed=_blamed(objects, f"blame_{without(name)}"),
         )
         views.append(view)
         opening = view if worst and worst[2] is service else opening
-    return AccessContext(views, opening, canvas.frame_aspect if canvas else None)
-
-
-def _of_test(table: pd.DataFrame, test: str | None) -> pd.DataFrame:
-    return table[table["stress_test"].isna() if test is None else table["stress_test"] == test]
+    return AccessContext(views, opening)
 
 
 def _group_table(column: str, groups: dict[str, PeopleSummary]) -> GroupTable:
@@ -138,12 +127,11 @@ def _group_table(column: str, groups: dict[str, PeopleSummary]) -> GroupTable:
     return GroupTable(column, ranked[:_MOST_GROUPS], len(ranked[_MOST_GROUPS:]))
 
 
-def _blamed(objects: pd.DataFrame, column: str) -> list[tuple[str, float]]:
+def _blamed(objects: pd.DataFrame, column: str) -> list[tuple[NamedObject, float]]:
     if column not in objects:
         return []
     worst = objects[objects[column] > 0].nlargest(_MOST_BLAMED, column)
-    names = worst.get("name", pd.Series("", worst.index)).fillna("")
-    return [*zip(map(wording.object_name, worst["id"], names), worst[column], strict=True)]
+    return [*zip(named_objects(worst, worst["id"]).values(), worst[column], strict=True)]
 
 
 def headline(summary: Summary) -> Iterator[str]:
@@ -151,11 +139,12 @@ def headline(summary: Summary) -> Iterator[str]:
         yield _finding(summary, *worst)
 
 
-def show(summary: Summary, out: Console) -> None:
+def show(results: Results, out: Console) -> None:
+    summary = results.summary
     out.print(Text("\nWho loses access", "bold"))
     for test, name, service in _services(summary):
         finding = _finding(summary, test, name, service)
         out.print(Text(f"{'Annual risk' if test is None else test}: {finding} {_terms(service)}"))
 
 
-SECTION = Section("access", context, show, headline=headline, has_opening=True)
+SECTION = Section("access", "Who loses access", context, show, headline=headline, has_opening=True)

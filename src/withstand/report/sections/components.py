@@ -21,8 +21,8 @@ from withstand.core.notes import counted
 from withstand.report import wording
 from withstand.report.charts import BLUE, GRADE_COLOURS, INK, Figure, axes, curve
 from withstand.report.executive_summary.finding import OF_INPUTS, Finding
-from withstand.report.maps.canvas import Canvas
-from withstand.report.section import AddFigure, Section
+from withstand.report.gallery import Chart, Gallery
+from withstand.report.section import Section
 from withstand.report.terminal import plain_table, verdict_text
 from withstand.study.output.results import Results
 from withstand.study.summary import Summary
@@ -65,7 +65,7 @@ class Row:
 
 @dataclass(frozen=True)
 class ComponentsContext:
-    """`rates` is the id of a chart, and `curves` are captions with ids. Rows are worst first."""
+    """The rows are worst first."""
 
     grade: Grade
     outcome: Verdict
@@ -73,14 +73,14 @@ class ComponentsContext:
     actions: list[tuple[str, str]]
     rows: list[Row]
     folded: list[Row]
-    rates: str | None
+    rates: Chart | None
     rates_charted: int
     rates_in_all: int
-    curves: list[tuple[str, str]]
+    curves: list[Chart]
     curves_in_all: int
 
 
-def context(results: Results, canvas: Canvas | None, add: AddFigure) -> ComponentsContext:
+def context(results: Results, gallery: Gallery) -> ComponentsContext:
     ranked = _worst_first(results.summary["components"])
     rows = [_row(name, component) for name, component in ranked.items()]
     states, integrated = {}, dict[str, dict[str, RiskCheckSummary]]()
@@ -98,15 +98,21 @@ def context(results: Results, canvas: Canvas | None, add: AddFigure) -> Componen
         actions=_actions(ranked),
         rows=rows[:_MOST_UNFOLDED],
         folded=rows[_MOST_UNFOLDED:],
-        rates=add(among_grades(charted)) if charted else None,
+        rates=gallery.add("annual rates", "Annual rates of failure", among_grades(charted))
+        if charted
+        else None,
         rates_charted=len(charted),
         rates_in_all=len(states),
-        curves=[(name, add(hazard_and_fragility(integrated[name]))) for name in drawn],
+        curves=[
+            gallery.add(f"fragility {name}", name, hazard_and_fragility(integrated[name]))
+            for name in drawn
+        ],
         curves_in_all=len(integrated),
     )
 
 
-def show(summary: Summary, out: Console) -> None:
+def show(results: Results, out: Console) -> None:
+    summary = results.summary
     ranked = _worst_first(summary["components"])
     outcome = _outcome(summary, next(iter(ranked.values()))["grade"])
     out.print(Text.assemble("\n", ("Components", "bold"), ": ", verdict_text(outcome)))
@@ -379,12 +385,19 @@ def hazard_and_fragility(states: Mapping[str, RiskCheckSummary]) -> Figure:
     layout = axes(f"Intensity{unit}, log scale", "Hazard: annual rate")
     layout["xaxis"] |= {"type": "log", **_ticks([*x, *traces[0]["x"]])}
     layout["yaxis"] |= _LOG | _ticks(traces[0]["y"])
-    title = {"text": "Fragility: chance (%)", "font": {"color": BLUE}, "standoff": 6}
+    title = {"text": "Fragility: probability (%)", "font": {"color": BLUE}, "standoff": 6}
     right = {"overlaying": "y", "side": "right", "range": [0, 102], "automargin": True}
     layout["yaxis2"] = {**right, "title": title, "showgrid": False, "zeroline": False, "dtick": 25}
     return {"data": traces, "layout": layout}
 
 
 SECTION = Section(
-    "components", context, show, _findings, _headline, _not_passing, has_own_outcome=True
+    "components",
+    "Components",
+    context,
+    show,
+    _findings,
+    _headline,
+    _not_passing,
+    has_own_outcome=True,
 )

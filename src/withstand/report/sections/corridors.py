@@ -18,8 +18,8 @@ from withstand.core.system import MONEY
 from withstand.report import wording
 from withstand.report.charts import BLUE, INK, VERDICT_COLOURS, Figure, Trace, axes
 from withstand.report.executive_summary.finding import AFTER_GRADES, NOTHING, OF_INPUTS, Finding
-from withstand.report.maps.canvas import Canvas
-from withstand.report.section import AddFigure, Section
+from withstand.report.gallery import Chart, Gallery
+from withstand.report.section import Section
 from withstand.report.terminal import plain_table, verdict_text
 from withstand.study.output.results import Results
 from withstand.study.summary import Summary
@@ -64,7 +64,7 @@ class SectionRow(NamedTuple):
 
 @dataclass(frozen=True)
 class HazardView:
-    """One hazard on a corridor. `charts` has captions and figures' ids."""
+    """One hazard on a corridor."""
 
     name: str
     summary: HazardSummary
@@ -72,8 +72,8 @@ class HazardView:
     design: str | None
     limits: list[LimitRow]
     backups: list[tuple[str, BackupSupply]]
-    charts: list[tuple[str, str]]
-    map: str
+    charts: list[Chart]
+    map: Chart
 
 
 @dataclass(frozen=True)
@@ -88,12 +88,13 @@ class CorridorView:
     hazards: list[HazardView]
 
 
-def context(results: Results, canvas: Canvas | None, add: AddFigure) -> list[CorridorView]:
+def context(results: Results, gallery: Gallery) -> list[CorridorView]:
     corridors, currency = results.summary["corridors"], results.summary["currency"]
-    return [_corridor(name, corridor, currency, add) for name, corridor in corridors.items()]
+    return [_corridor(name, corridor, currency, gallery) for name, corridor in corridors.items()]
 
 
-def show(summary: Summary, out: Console) -> None:
+def show(results: Results, out: Console) -> None:
+    summary = results.summary
     for name, corridor in summary["corridors"].items():
         title = (f"Corridor {name}", "bold")
         out.print(Text.assemble("\n", title, ": ", verdict_text(corridor["verdict"])))
@@ -113,7 +114,7 @@ def show(summary: Summary, out: Console) -> None:
 
 
 def _corridor(
-    name: str, corridor: CorridorSummary, currency: str | None, add: AddFigure
+    name: str, corridor: CorridorSummary, currency: str | None, gallery: Gallery
 ) -> CorridorView:
     unit = _money(corridor["damage_unit"], currency) + ("" if currency else " in money")
     hazards, critical = [], corridor["critical_sections"]
@@ -121,6 +122,8 @@ def _corridor(
         sections = [section for section in critical if section["hazard"] == hazard_name]
         charts = _profile_charts(hazard, corridor["damage_unit"], unit)
         backups = hazard["balance"]["backups"].items()
+        add = gallery.within(name, name).within(hazard_name, hazard_name).add
+        route = _map(corridor["map"], hazard, sections)
         view = HazardView(
             name=hazard_name,
             summary=hazard,
@@ -128,8 +131,8 @@ def _corridor(
             design=None if hazard["design"] is None else _with_unit(hazard["design"], hazard),
             limits=_limits(hazard, currency),
             backups=sorted(backups, key=lambda backup: -backup[1]["supplied_gj"]),
-            charts=[(caption, add(figure)) for caption, figure in charts],
-            map=add(_map(corridor["map"], hazard, sections)),
+            charts=[add(caption, caption, figure) for caption, figure in charts],
+            map=add("route", "The route, with the ranks of its critical sections", route),
         )
         hazards.append(view)
     rows = _sections(corridor, currency)[:_MOST_LISTED]
@@ -386,4 +389,4 @@ def _map(plan: MapSummary, hazard: HazardSummary, sections: Sequence[CriticalSec
     return {"data": traces, "layout": layout}
 
 
-SECTION = Section("corridors", context, show, _findings, _headline, _not_passing)
+SECTION = Section("corridors", "Corridors", context, show, _findings, _headline, _not_passing)

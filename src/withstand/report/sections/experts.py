@@ -32,11 +32,10 @@ from withstand.core.errors import listing
 from withstand.core.notes import counted
 from withstand.report import wording
 from withstand.report.charts import BLUE, INK, Figure, axes
-from withstand.report.maps.canvas import Canvas
-from withstand.report.section import AddFigure, Section
+from withstand.report.gallery import Chart, Gallery
+from withstand.report.section import Section
 from withstand.report.terminal import plain_table
 from withstand.study.output.results import Results
-from withstand.study.summary import Summary
 
 METHODS = {
     "pairwise": "Comparisons in pairs (AHP)",
@@ -93,7 +92,7 @@ class ClassicalView:
     pools: list[tuple[str, list[str], float | None]]
     scores: list[tuple[str, list[str], float]]
     targets: list[tuple[str, ItemSummary, list[str], RangeGap | None]]
-    charts: list[tuple[str, str]]
+    charts: list[Chart]
     charts_in_all: int
 
 
@@ -110,7 +109,7 @@ class PanelView:
     details: ClassicalView | WeightsView
 
 
-def context(results: Results, canvas: Canvas | None, add: AddFigure) -> list[PanelView]:
+def context(results: Results, gallery: Gallery) -> list[PanelView]:
     return [
         PanelView(
             name=name,
@@ -119,18 +118,20 @@ def context(results: Results, canvas: Canvas | None, add: AddFigure) -> list[Pan
             experts=named_experts(panel),
             finding=_finding(panel),
             doubts=_doubts(panel),
-            details=_classical(panel, add) if panel["kind"] == "classical" else _weights(panel),
+            details=_classical(panel, gallery.within(name, name))
+            if panel["kind"] == "classical"
+            else _weights(panel),
         )
         for name, panel in results.summary["experts"].items()
     ]
 
 
-def show(summary: Summary, out: Console) -> None:
-    for name, panel in summary["experts"].items():
+def show(results: Results, out: Console) -> None:
+    for name, panel in results.summary["experts"].items():
         out.print(Text.assemble("\n", (f"Experts: {name}", "bold"), "  ", (_method(panel), "dim")))
         if panel["kind"] == "classical" and panel["global"]:
             table = plain_table("Pool", "Statistical accuracy", "Information", "Combined")
-            for label, pool in _pools(panel).items():
+            for label, pool in pools_of(panel).items():
                 table.add_row(*map(Text, (label, *_scores(pool))))
             out.print(table)
         else:
@@ -177,12 +178,12 @@ def _doubts(panel: PanelSummary) -> list[str]:
     return doubts
 
 
-def _pools(panel: ClassicalSummary) -> dict[str, PoolSummary]:
+def pools_of(panel: ClassicalSummary) -> dict[str, PoolSummary]:
     return {label: pool for weighting, label in _POOLS.items() if (pool := panel[weighting])}
 
 
 def _best_pool(panel: ClassicalSummary) -> tuple[str, PoolSummary]:
-    return max(_pools(panel).items(), key=lambda pool: round(pool[1]["combined"] or 0, 12))
+    return max(pools_of(panel).items(), key=lambda pool: round(pool[1]["combined"] or 0, 12))
 
 
 def _scores(scores: Scores) -> list[str]:
@@ -192,7 +193,7 @@ def _scores(scores: Scores) -> list[str]:
     ]
 
 
-def _classical(panel: ClassicalSummary, add: AddFigure) -> ClassicalView:
+def _classical(panel: ClassicalSummary, gallery: Gallery) -> ClassicalView:
     best_label, best = _best_pool(panel)
     shown = {best_label: best, _POOLS["equal"]: panel["equal"]}
     items, targets = panel["items"], list(panel["equal"]["distributions"])
@@ -207,13 +208,13 @@ def _classical(panel: ClassicalSummary, add: AddFigure) -> ClassicalView:
         percentiles=" / ".join(f"{level:g}" for level in panel["percentiles"]),
         seeds=len(items) - len(targets),
         shown=list(shown),
-        pools=[(label, _scores(pool), pool["cutoff"]) for label, pool in _pools(panel).items()],
+        pools=[(label, _scores(pool), pool["cutoff"]) for label, pool in pools_of(panel).items()],
         scores=[
             (name, _scores(panel["scores"][name]), best["weights"][name])
             for name in panel["scores"]
         ],
         targets=[(name, items[name], quantiles(name), gaps.get(name)) for name in targets],
-        charts=[(name, add(_ranges(panel, name, shown))) for name in charted],
+        charts=[gallery.add(name, name, _ranges(panel, name, shown)) for name in charted],
         charts_in_all=len(targets or items),
     )
 
@@ -313,4 +314,4 @@ def _ratio(ratio: float) -> str:
     return f"{ratio:.3g}" if ratio > 0.999 else f"1/{1 / ratio:.3g}"
 
 
-SECTION = Section("experts", context, show)
+SECTION = Section("experts", "Expert judgement", context, show)

@@ -16,8 +16,8 @@ from withstand.core.grades import Verdict
 from withstand.report import wording
 from withstand.report.charts import Figure
 from withstand.report.executive_summary.finding import NOTHING, Finding
-from withstand.report.maps.canvas import Canvas
-from withstand.report.section import AddFigure, Section
+from withstand.report.gallery import Chart, Gallery
+from withstand.report.section import Section
 from withstand.report.sections import limit_states_charts as charts
 from withstand.report.terminal import plain_table, verdict_text
 from withstand.report.wording import figure, with_error, withheld
@@ -136,7 +136,7 @@ def _before_and_after(margin: MarginSummary) -> Table | None:
     remark += f" Its years count from year {stood + 1}." if stood else ""
     if likely:
         error = margin["updated"]["chance_of_evidence_error"] or 0.0
-        remark += f" The chance of surviving it was {_plus_minus(likely, error)}."
+        remark += f" The probability of surviving it was {_plus_minus(likely, error)}."
     rows = [
         [name, sampled(state), _fixed(state["beta"])]
         + ([sampled(state["lifetime"])] if state["lifetime"] else [])
@@ -178,7 +178,7 @@ def _methods(margin: MarginSummary) -> Table:
             cells = "did not converge", _NOTHING, _NOTHING
         rows.append((label + (" (disagrees)" if method.get("agrees") is False else ""), *cells))
     remark = "For the first year, before any evidence. Adaptive sampling gives the result."
-    return Table("By method", remark, ["Method", "Chance", "Beta", "Draws"], rows)
+    return Table("By method", remark, ["Method", "Probability", "Beta", "Samples"], rows)
 
 
 def _design_points(margin: MarginSummary) -> Table | None:
@@ -204,7 +204,7 @@ def _information(margin: MarginSummary) -> Table:
         (name, _fixed(row["removed"]), _fixed(row["beta_mean"]), _fixed(row["beta_sd"]))
         for name, row in futures.items()
     ]
-    remark = "Beta may rise or fall. Over all outcomes, the chance of failure stays the same."
+    remark = "Beta may rise or fall. Over all outcomes, the probability of failure stays the same."
     remark += " These figures leave out the evidence so far." if margin["updated"] else ""
     headings = "Uncertainty removed", "Share of variance", "Mean of beta", "Its deviation"
     return Table("Beta after learning more", remark, headings, rows)
@@ -217,7 +217,7 @@ def _fragility(margin: MarginSummary) -> Table:
             median = with_error(fit["median"], fit["median_error"] or 0.0)
             dispersion = with_error(fit["dispersion"], fit["dispersion_error"] or 0.0)
             rows.append((name, median, dispersion, f"{fit['largest_gap']:.3f}"))
-    remark = "The gap is the largest difference between a fitted chance and a sampled one."
+    remark = "The gap is the largest difference between a fitted probability and a sampled one."
     headings = "Evidence", "Median", "Dispersion", "Largest gap"
     return Table("Lognormal fragility", remark, headings, rows)
 
@@ -232,7 +232,7 @@ def _fits(margin: MarginSummary) -> Table:
         for name, fit in margin["fits"].items()
     ]
     headings = "Variable", "Values", "Median", "1 in 100", "1 in 1,000"
-    remark = "The likeliest fit. The chances above count its uncertainty too."
+    remark = "The likeliest fit. The probabilities above count its uncertainty too."
     return Table("Fitted to a record", remark, headings, rows)
 
 
@@ -254,7 +254,13 @@ def _proof_load(plan: ProofLoadSummary | None, currency: str | None) -> Table | 
     course = "strengthening" if plan["strengthen_without_test"] else "bearing the risk"
     cost = money(plan["cost_without_test"], plan["cost_without_test_error"], currency)
     remark = f"Without a test, {course} costs {cost}."
-    headings = "Level", "Chance it breaks", "Yearly chance if not", "Gain in beta", "Net value"
+    headings = (
+        "Level",
+        "Probability that it breaks",
+        "Annual probability if not",
+        "Gain in beta",
+        "Net value",
+    )
     return Table("Proof load", remark, headings, rows)
 
 
@@ -264,14 +270,14 @@ _ORDER = "fail", "undecided", "pass", None
 
 @dataclass(frozen=True)
 class Entry:
-    """One limit state, in words. `charts` are captions with the ids of their figures."""
+    """One limit state, in words."""
 
     name: str
     verdict: Verdict | None
     findings: list[str]
     cautions: list[str]
     tables: list[Table]
-    charts: list[tuple[str, str]]
+    charts: list[Chart]
 
 
 @dataclass(frozen=True)
@@ -282,17 +288,19 @@ class LimitStatesContext:
     on_card: list[Entry]
 
 
-def context(results: Results, canvas: Canvas | None, add: AddFigure) -> LimitStatesContext:
+def context(results: Results, gallery: Gallery) -> LimitStatesContext:
     currency, entries = results.summary.get("currency"), []
     for name, state in results.summary["limit_states"].items():
         findings, tables = _findings(state, currency), tables_of(state, currency)
-        figures = [(caption, add(chart)) for caption, chart in _charts(state, currency)]
+        add = gallery.within(name, name).add
+        figures = [add(caption, caption, chart) for caption, chart in _charts(state, currency)]
         entries.append(Entry(name, state["verdict"], findings, _cautions(state), tables, figures))
     ranked = sorted(entries, key=lambda entry: _ORDER.index(entry.verdict))
     return LimitStatesContext(entries, ranked[:_MOST_ON_CARD])
 
 
-def show(summary: Summary, out: Console) -> None:
+def show(results: Results, out: Console) -> None:
+    summary = results.summary
     out.print(Text("\nLimit states", "bold"))
     table = plain_table("Limit state", "Findings", "Verdict")
     for name, state in summary["limit_states"].items():
@@ -340,7 +348,7 @@ def _of_margin(margin: MarginSummary, currency: str | None) -> list[str]:
     sentences = []
     stood = margin["survived_years"]
     given = "Given the evidence" + (f", from year {stood + 1}" if stood else "")
-    for words, state in (("Chance of failure", margin), (given, margin["updated"])):
+    for words, state in (("Probability of failure", margin), (given, margin["updated"])):
         if state:
             life = state["lifetime"]
             over = f", and {sampled(life)} in {margin['years']} years" if life else ""
@@ -353,7 +361,7 @@ def _of_margin(margin: MarginSummary, currency: str | None) -> list[str]:
         sentences += [
             f"Best proof load: {row['level']:g}, worth "
             f"{money(row['net_value'], row['net_value_error'], currency)}, "
-            f"with a chance of {figure(100 * row['breaks'])}% of breaking the structure."
+            f"with a probability of {figure(100 * row['breaks'])}% of breaking the structure."
             for row in best
         ] or ["No level of proof load is shown to be worth its cost."]
     return sentences
@@ -398,7 +406,7 @@ def _charts(state: LimitStateSummary, currency: str | None) -> list[tuple[str, F
         figures.append(
             ("Failure rate, if it still stands", charts.over_time(state, "failure_rate"))
         )
-        figures.append(("Chance of having failed", charts.over_time(state, "failed")))
+        figures.append(("Probability of having failed", charts.over_time(state, "failed")))
     if state["proof_load"]:
         figures.append(
             ("Net value of a proof load", charts.proof_load(state["proof_load"], currency))
@@ -439,4 +447,6 @@ def _not_passing(summary: Summary) -> list[str]:
     return [f"the limit state {name}" for name in verdicts if verdicts[name] not in ("pass", None)]
 
 
-SECTION = Section("limit_states", context, show, _findings_under_verdict, _headline, _not_passing)
+SECTION = Section(
+    "limit_states", "Limit states", context, show, _findings_under_verdict, _headline, _not_passing
+)

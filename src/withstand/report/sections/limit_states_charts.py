@@ -70,7 +70,7 @@ def influence(factors: Mapping[str, float]) -> Figure:
         "x": [round(100 * share, 2) for _, share in shares],
         "y": rows,
         "marker": {"color": BLUE},
-        "texttemplate": "%{x:.0f}%",
+        "text": [f"{share:.0%}" for _, share in shares],
         "textposition": "outside",
         "cliponaxis": False,
         "hoverinfo": "skip",
@@ -107,7 +107,7 @@ def future_beta(margin: MarginSummary) -> Figure | None:
         for name, mean, sd, line in normals
     ]
     now = curve("Now", np.full(2, margin["form"]["beta"]), np.array([0, 100]), width=1, **_BEFORE)
-    return {"data": [now, *traces], "layout": axes("Beta", "Chance it is lower (%)")}
+    return {"data": [now, *traces], "layout": axes("Beta", "Probability that it is lower (%)")}
 
 
 def over_time(margin: MarginSummary, column: Literal["failed", "failure_rate"]) -> Figure:
@@ -122,7 +122,9 @@ def over_time(margin: MarginSummary, column: Literal["failed", "failure_rate"]) 
         )
         traces += [band, curve(name, x, y, **line) | ({"mode": "markers"} if len(x) == 1 else {})]
         values += y.tolist()
-    layout = axes("Year of its life", "Chance a year" if column == "failure_rate" else "Chance")
+    layout = axes(
+        "Year of its life", "Annual probability" if column == "failure_rate" else "Probability"
+    )
     _chance_axis(layout, values)
     return {"data": traces, "layout": layout}
 
@@ -154,7 +156,7 @@ def fragility(margin: MarginSummary) -> Figure:
             grid = np.linspace(x[0], x[-1], 80)
             fitted = 100 * ndtr(np.log(grid / fit["median"]) / fit["dispersion"])
             traces.append(curve("Fit", grid, fitted, **line))
-    return {"data": traces, "layout": axes(title, "Chance of failure (%)")}
+    return {"data": traces, "layout": axes(title, "Probability of failure (%)")}
 
 
 def life_test(test: LifeTestSummary) -> Figure:
@@ -195,7 +197,7 @@ def response_test(test: ResponseTestSummary) -> Figure:
 def by_age(table: LifeTableSummary, column: Literal["density", "failure_rate"]) -> Figure:
     ages = table["by_age"]["age"]
     values = _complete_rows(table["by_age"][column])[0]
-    title = "Chance a year" if column == "failure_rate" else "Share of all that fail in a year"
+    title = "Annual probability" if column == "failure_rate" else "Share of all that fail in a year"
     layout = axes("Age (years)", title) | {"showlegend": False}
     _chance_axis(layout, values.tolist())
     steps = np.append(values, values[-1:])

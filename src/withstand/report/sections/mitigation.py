@@ -1,9 +1,7 @@
-"""What to do (ST@STREST, step 8), in the report and in the terminal."""
+"""Mitigation measures (ST@STREST, step 8), in the report and in the terminal."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 from rich.console import Console
@@ -14,9 +12,13 @@ from withstand.core.errors import listing
 from withstand.core.notes import counted
 from withstand.core.system import MONEY
 from withstand.report import wording
+from withstand.report.blame import NamedObject, named_objects
 from withstand.report.charts import INK, VERDICT_COLOURS, Figure, axes, curve
-from withstand.report.maps.canvas import Canvas
-from withstand.report.section import AddFigure, Section
+from withstand.report.contents import sections_of
+from withstand.report.executive_summary.finding import Finding
+from withstand.report.gallery import Chart, Gallery
+from withstand.report.measures import Measure, effect_of, measures_of, plan_title, ranked_options
+from withstand.report.section import Section
 from withstand.study.evaluate.variant_outcome import VariantOutcome
 from withstand.study.mitigation.options import OptionSummary
 from withstand.study.mitigation.planning import PlanSummary
@@ -24,10 +26,6 @@ from withstand.study.mitigation.running import MitigationSummary
 from withstand.study.output.results import Results
 from withstand.study.summary import Summary
 
-_PLANS = {
-    "cheapest": "The cheapest plan found that passes",
-    "budget": "The best plan within the budget",
-}
 _VERDICTS = {
     "pass": "passes",
     "partly_pass": "partly passes",
@@ -38,72 +36,117 @@ _MOST_OPTIONS = 40
 
 
 @dataclass(frozen=True)
+class PlanView:
+    """A plan with its measures, the dearest first."""
+
+    title: str
+    summary: PlanSummary
+    measures: list[Measure]
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Plain sentences, each with the figure that it rests on."""
+
+    first: list[str]
+    """What the owner should hear first. It stands under the verdict."""
+    further: list[str]
+
+
+@dataclass(frozen=True)
 class MitigationContext:
-    """`beyond` says what else does not pass, whatever is retrofitted. `plans` are by title."""
+    """An option is its name, what it does, and its figures."""
 
     summary: MitigationSummary
     currency: str | None
     unit: str
-    sentences: list[str]
-    beyond: list[str]
-    options: list[tuple[str, OptionSummary]]
+    advice: Advice
+    options: list[tuple[str, str, OptionSummary]]
     has_ratios: bool
-    plans: dict[str, PlanSummary]
-    curve: str | None
+    plans: list[PlanView]
+    curve: Chart | None
+    objects: dict[str, NamedObject]
 
 
-def context(
-    sections: Sequence[Section[Any]], results: Results, canvas: Canvas | None, add: AddFigure
-) -> MitigationContext:
+def context(results: Results, gallery: Gallery) -> MitigationContext:
     mitigation, currency = results.summary["mitigation"], results.summary["currency"]
     period = "a year" if mitigation["is_annual"] else "an event"
     unit = f"{wording.plain_unit(mitigation['unit'], currency)} {period}"
-    plans, beyond = mitigation.get("plans", {}).items(), _beyond(results.summary, sections)
-    has_curve = len(mitigation.get("curve", ())) > 1
+    written = results.provenance["study"]["mitigation"]["options"]
+    options = list(ranked_options(mitigation).items())[:_MOST_OPTIONS]
+    plans = [
+        PlanView(plan_title(name, plan), plan, measures_of(plan, results))
+        for name, plan in mitigation.get("plans", {}).items()
+        if plan and plan["objects"]
+    ]
+    ids = [planned["id"] for plan in plans for planned in plan.summary["objects"]]
+    ids += [critical["id"] for critical in mitigation["critical_objects"]]
+    chart = None
+    if len(mitigation.get("curve", ())) > 1:
+        caption = "The least loss found for each amount spent"
+        chart = gallery.add("cost against loss", caption, _frontier(mitigation, unit, currency))
     return MitigationContext(
         summary=mitigation,
         currency=currency,
         unit=unit,
-        sentences=_sentences(results.summary) + beyond,
-        beyond=beyond,
-        options=list(_ranked(mitigation).items())[:_MOST_OPTIONS],
+        advice=_advice(results),
+        options=[(name, effect_of(written[name]), option) for name, option in options],
         has_ratios=mitigation["is_annual"] and mitigation["unit"] == MONEY,
-        plans={_PLANS[name]: plan for name, plan in plans if plan and plan["objects"]},
-        curve=add(_frontier(mitigation, unit, currency)) if has_curve else None,
+        plans=plans,
+        curve=chart,
+        objects=named_objects(results.objects, ids),
     )
 
 
-def show(sections: Sequence[Section[Any]], summary: Summary, out: Console) -> None:
+def show(results: Results, out: Console) -> None:
     out.print(Text("\nWhat to do", "bold"))
-    for sentence in _sentences(summary) + _beyond(summary, sections):
+    advice = _advice(results)
+    for sentence in (*advice.first, *advice.further):
         out.print(sentence)
 
 
-def _advice(context: MitigationContext, indicator: str) -> str:
-    """Say, under the verdict, what to do about a failure in an indicator."""
-    mitigation = context.summary
-    if mitigation["options"] or mitigation.get("plans") or mitigation["indicator"] == indicator:
-        return " ".join([context.sentences[0], *context.beyond])
-    return f"Set `mitigation.indicator` to `{indicator}` to rank the objects by it."
+def _under_verdict(context: MitigationContext, finding: Finding) -> Finding:
+    """Add what to do about a failure. Costed measures take the place of the list of blame."""
+    mitigation, text = context.summary, " ".join([finding.what_to_do, *context.advice.first])
+    if mitigation["options"] or mitigation.get("plans"):
+        return replace(finding, what_to_do=text, blame=None)
+    if mitigation["indicator"] == finding.to_rank:
+        hint = "Add `options` or `candidates` under `mitigation` to compare and cost measures."
+        return replace(
+            finding, what_to_do=f"{text} {wording.NONE_COSTED}", blame=None, for_analyst=hint
+        )
+    hint = f"Set `mitigation.indicator` to `{finding.to_rank}` to rank the objects by it."
+    text = f"{finding.what_to_do} {wording.NONE_COSTED}"
+    return replace(finding, what_to_do=text, for_analyst=hint)
 
 
-def _sentences(summary: Summary) -> list[str]:
-    """Return plain sentences, each with the figure that it rests on."""
-    mitigation, currency = summary["mitigation"], summary["currency"]
-    sentences = [
-        _of_plan(name, plan, summary) for name, plan in mitigation.get("plans", {}).items()
-    ]
-    if options := _ranked(mitigation):
-        if mitigation["now"]["verdict"] not in ("pass", None):
-            sentences.append(_of_passing(options, currency))
+def _advice(results: Results) -> Advice:
+    summary, mitigation = results.summary, results.summary["mitigation"]
+    plans, options = mitigation.get("plans", {}), ranked_options(mitigation)
+    sentences = [_of_plan(name, plan, results) for name, plan in plans.items()]
+    leading = len(sentences)
+    costs = [option["cost"] for option in options.values() if option["verdict"] == "pass"]
+    if options and mitigation["now"]["verdict"] not in ("pass", None):
+        # An option that passes comes first, unless a plan passes for no more.
+        cheapest = plans.get("cheapest")
+        to_beat = cheapest["cost"] if cheapest and cheapest["verdict"] == "pass" else np.inf
+        is_first = min(costs, default=np.inf) < to_beat
+        sentences.insert(0 if is_first else leading, _of_passing(options, summary["currency"]))
+        leading = 1 if is_first or to_beat < np.inf else leading or 2
+    elif (cheapest := plans.get("cheapest")) and cheapest["verdict"] == "pass":
+        leading = 1
+    if options:
         sentences.append(_of_best(*next(iter(options.items())), summary))
     for worst in mitigation["critical_objects"][:1]:
         if (avoided := worst["loss_avoided"]) > 0:
+            name = named_objects(results.objects, [worst["id"]])[worst["id"]].name
             sentences.append(
-                f"The most critical object is {worst['id']}: making it safe would avoid "
+                f"The most critical object is {name}: making it safe would avoid "
                 f"{_loss(avoided, summary)}, or {100 * worst['share']:.0f}% of the whole."
             )
-    return sentences or ["No object or option that was tried changes the loss."]
+    sentences = sentences or ["No object or option that was tried changes the loss."]
+    leading = max(leading, 1)
+    return Advice([*sentences[:leading], *_beyond(summary)], sentences[leading:])
 
 
 def _loss(loss: float, summary: Summary) -> str:
@@ -113,34 +156,44 @@ def _loss(loss: float, summary: Summary) -> str:
     return f"{amount} {period} ({mitigation['label'].lower()})"
 
 
-def _beyond(summary: Summary, sections: Sequence[Section[Any]]) -> list[str]:
-    present = (section for section in sections if section.key in summary)
-    left = [name for section in present for name in section.not_passing(summary)]
-    return [f"No such works mend what else does not pass: {listing(left, 4)}."] if left else []
+def _beyond(summary: Summary) -> list[str]:
+    """Say what else does not pass, whatever is done to the objects."""
+    left = [name for section in sections_of(summary) for name in section.not_passing(summary)]
+    return [f"These measures do not help what else fails to pass: {listing(left, 4)}."] * bool(left)
 
 
-def _of_plan(name: str, plan: PlanSummary | None, summary: Summary) -> str:
+def _of_plan(name: str, plan: PlanSummary | None, results: Results) -> str:
+    summary = results.summary
     if plan is None:
-        return "No plan of the candidate works passes, so other measures are needed."
+        return "No plan made of the candidate measures passes, so other measures are needed."
     if name == "cheapest" and (reasons := wording.withheld(plan)):
         return f"No plan can be shown to pass until the study is corrected. {reasons}"
     grade, checked = f" with grade {plan['grade']}" if plan["grade"] else "", ""
     if plan["verdict"]:
-        checked = f" On fresh draws the system {_VERDICTS[plan['verdict']]}{grade}{_doubt(plan)}."
-    falls_short = name == "cheapest" and plan["verdict"] != "pass"
-    if ids := [planned["id"] for planned in plan["objects"]]:
+        outcome = f"{'then ' * bool(plan['objects'])}{_VERDICTS[plan['verdict']]}"
+        checked = f" In independent simulations the system {outcome}{grade}{_doubt(plan)}."
+    if plan["objects"]:
+        measures = [
+            f"“{measure.name}” for {_whom(measure, results)}"
+            for measure in measures_of(plan, results)
+        ]
         return (
-            f"{'The nearest plan to passing' if falls_short else _PLANS[name]} costs "
-            f"{wording.amount(plan['cost'], MONEY, summary['currency'])}, for works on "
-            f"{counted(len(ids), 'object')} ({listing(ids, 4)}). In the search it avoids "
-            f"{_loss(plan['avoided_in_search'], summary)}.{checked}"
+            f"{plan_title(name, plan)} costs "
+            f"{wording.amount(plan['cost'], MONEY, summary['currency'])}: {listing(measures, 4)}. "
+            f"It avoids about {_loss(plan['avoided_in_search'], summary)}.{checked}"
         )
-    if falls_short:
-        cure = "Raise `search_simulations`, and the tests' `simulations`."
-        return f"The search found no works that are needed or that help.{checked} {cure}"
-    if name == "cheapest":
-        return f"No works are needed.{checked}"
-    return "The budget buys nothing that helps."
+    if name != "cheapest":
+        return "The budget buys nothing that helps."
+    if plan["verdict"] != "pass":
+        cure = "Have the study run with more simulations, in the search and in the tests."
+        return f"The search found no measures that are needed or that help.{checked} {cure}"
+    return f"No mitigation measures are needed.{checked}"
+
+
+def _whom(measure: Measure, results: Results) -> str:
+    if len(ids := [planned["id"] for planned in measure.objects]) > 2:
+        return counted(len(ids), "object")
+    return " and ".join(named.name for named in named_objects(results.objects, ids).values())
 
 
 def _of_passing(options: Mapping[str, OptionSummary], currency: str | None) -> str:
@@ -164,7 +217,7 @@ def _of_best(name: str, option: OptionSummary, summary: Summary) -> str:
         wording.amount(option["cost"], MONEY, summary["currency"]),
         _loss(benefit, summary),
     )
-    start = f"The most for the money is {name}: it costs {cost} and avoids {avoids}"
+    start = f"The best value for money is {name}: it costs {cost} and avoids {avoids}"
     if option["changes_intact_service"]:
         return f"{start}. But it changes the everyday service, and that is not counted."
     if benefit < 2 * option["standard_error"]:
@@ -174,18 +227,12 @@ def _of_best(name: str, option: OptionSummary, summary: Summary) -> str:
     margin, years = 2 * ratio * option["standard_error"] / benefit, summary["mitigation"]["years"]
     pays = "pays" if ratio > 1 else "does not pay"
     pays = pays if abs(ratio - 1) > margin else "may or may not pay"
-    return f"{start}. Over {years} years that is {ratio:.2f} times its cost, so by that it {pays}."
+    return f"{start}. Its benefit-cost ratio over {years} years is {ratio:.2f}, so it {pays}."
 
 
 def _doubt(outcome: VariantOutcome) -> str:
     is_sure = all(objective["is_sure"] for objective in outcome["objectives"].values())
     return "" if is_sure else ", though the grade is unsure"
-
-
-def _ranked(mitigation: MitigationSummary) -> dict[str, OptionSummary]:
-    """Return the options by their benefit for the money, the best first."""
-    options = mitigation["options"].items()
-    return dict(sorted(options, key=lambda pair: -pair[1]["benefit"] / (pair[1]["cost"] or 1e-9)))
 
 
 def _frontier(mitigation: MitigationSummary, unit: str, currency: str | None) -> Figure:
@@ -202,11 +249,9 @@ def _frontier(mitigation: MitigationSummary, unit: str, currency: str | None) ->
         if plan and plan["objects"]:
             x, y = np.array([plan["cost"]]), np.array([plan["loss_in_search"]])
             traces.append(dots(f"{name.title()} plan", x, y, symbol=symbol, size=11, color=INK))
-    layout = axes(f"Cost of the works ({currency or 'money'})", f"{mitigation['label']} ({unit})")
+    layout = axes(f"Cost of the plan ({currency or 'money'})", f"{mitigation['label']} ({unit})")
     layout["yaxis"] |= {"rangemode": "tozero"}
     return {"data": traces, "layout": layout}
 
 
-def section(others: Sequence[Section[Any]]) -> Section[MitigationContext]:
-    """Return this section, which also says what still fails in the `others`."""
-    return Section("mitigation", partial(context, others), partial(show, others), advice=_advice)
+SECTION = Section("mitigation", "Mitigation measures", context, show, advice=_under_verdict)

@@ -11,8 +11,8 @@ from withstand.analyses.ranking.assess import WIDEST_FACTOR, ComparedSummary, Ra
 from withstand.analyses.ranking.settings import LEVELS
 from withstand.core.errors import listing
 from withstand.core.notes import counted
-from withstand.report.maps.canvas import Canvas
-from withstand.report.section import AddFigure, Section
+from withstand.report.gallery import Gallery
+from withstand.report.section import Section
 from withstand.report.sections.experts import (
     METHODS,
     Comparisons,
@@ -22,7 +22,6 @@ from withstand.report.sections.experts import (
 )
 from withstand.report.terminal import plain_table
 from withstand.study.output.results import Results
-from withstand.study.summary import Summary
 
 _MOST_PRINTED, _MOST_NAMED = 10, 3
 
@@ -64,12 +63,12 @@ class RankingView:
     trials: Trials | None
 
 
-def context(results: Results, canvas: Canvas | None, add: AddFigure) -> list[RankingView]:
+def context(results: Results, gallery: Gallery) -> list[RankingView]:
     return [_view(name, ranking) for name, ranking in results.summary["ranking"].items()]
 
 
-def show(summary: Summary, out: Console) -> None:
-    for name, ranking in summary["ranking"].items():
+def show(results: Results, out: Console) -> None:
+    for name, ranking in results.summary["ranking"].items():
         view = _view(name, ranking)
         out.print(Text.assemble("\n", (f"Ranking: {name}", "bold"), "  ", (view.method, "dim")))
         table = plain_table("Rank", "Infrastructure", "Score", "Ranks in the trials", "Level")
@@ -141,4 +140,4 @@ def _trials(ranking: ComparedSummary, first: Sequence[str]) -> Trials:
     return Trials(counted(ranking["trials"], "trial"), reorderings, points, comparisons(ranking))
 
 
-SECTION = Section("ranking", context, show)
+SECTION = Section("ranking", "What to test first", context, show)

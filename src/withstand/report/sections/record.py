@@ -1,9 +1,8 @@
 """The record in the report and the terminal: its level, its gaps, and ST@STREST's nine steps."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 from rich.console import Console
@@ -14,10 +13,11 @@ from withstand.core.errors import listing
 from withstand.core.notes import counted
 from withstand.core.system import MONEY, SHARE
 from withstand.report import wording
-from withstand.report.maps.canvas import Canvas
-from withstand.report.section import AddFigure, Section
+from withstand.report.contents import headline
+from withstand.report.gallery import Gallery
+from withstand.report.section import Section
 from withstand.report.sections.components import counts_of
-from withstand.report.sections.risk import described
+from withstand.report.sections.risk import claimed_level, described
 from withstand.study.output.results import Results
 from withstand.study.record.audit import (
     DecisionSummary,
@@ -75,12 +75,16 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class RecordView:
-    """A badge is its style and its label; `agreement` is a badge and a sentence."""
+    """A badge is its style and its label; `agreement` is a badge and a sentence.
+
+    A study that declares no level and has no record is not held against any level's needs.
+    """
 
     record: RecordSummary
+    is_claimed: bool
     levels: str
     level_name: str | None
-    level_badge: tuple[str, str]
+    level_badge: tuple[str, str] | None
     agreement: tuple[str, str, str]
     for_level: list[RequirementSummary]
     level_gaps: list[str]
@@ -88,17 +92,18 @@ class RecordView:
     phases: list[tuple[str, list[Step]]]
 
 
-def context(
-    headline: Callable[[Summary], str], results: Results, canvas: Canvas | None, add: AddFigure
-) -> RecordView:
+def context(results: Results, gallery: Gallery) -> RecordView:
     summary, record = results.summary, results.summary["record"]
+    is_claimed = claimed_level(results) is not None
     needs: list[RequirementSummary] = [
         {**need, "asks": _plain(need["asks"]), "lacks": _plain(need["lacks"] or "")}
         for need in record["requirements"].values()
+        if is_claimed or record["given"]
     ]
     gaps = [need for need in needs if not need["met"]]
-    fillers = (_data, _objectives, _set_up, _components, _system, _check, _causes, _guidelines)
-    filled = [*(fill(summary) for fill in fillers), _presentation(summary, headline(summary))]
+    later = (_components, _system, _check, _causes, _guidelines, _presentation)
+    filled = [_data(summary), _objectives(results), _set_up(summary, is_claimed)]
+    filled += [fill(summary) for fill in later]
 
     def step(number: int) -> Step:
         entries = [*filled[number - 1], *_decisions_and_reviews(record, number)]
@@ -106,13 +111,16 @@ def context(
         return Step(number, STEPS[number - 1], [entry for entry in entries if entry.lines], lacking)
 
     declared = record["level_declared"]
-    badge = "undecided" if record["given"] else "none", f"! Level {declared} not met"
+    badge = None
     if declared and record["level_met"] == declared:
         badge = "pass", f"✓ Level {declared} met"
+    elif is_claimed:
+        badge = "undecided" if record["given"] else "none", f"! Level {declared} not met"
     return RecordView(
         record=record,
-        levels=_levels(record),
-        level_name=LEVEL_NAMES[declared] if declared else None,
+        is_claimed=is_claimed,
+        levels=_levels(results),
+        level_name=LEVEL_NAMES[declared] if declared and needs else None,
         level_badge=badge,
         agreement=_AGREEMENTS[record["agreement"]],
         for_level=[need for need in needs if need["decides_level"]],
@@ -122,9 +130,9 @@ def context(
     )
 
 
-def show(summary: Summary, out: Console) -> None:
-    record = summary["record"]
-    out.print(Text.assemble("\n", ("Record", "bold"), ": ", _levels(record)))
+def show(results: Results, out: Console) -> None:
+    record = results.summary["record"]
+    out.print(Text.assemble("\n", ("Record", "bold"), ": ", _levels(results)))
     if not record["given"]:
         out.print(Text("The study has no record of who made and reviewed it.", "dim"))
         return
@@ -133,9 +141,11 @@ def show(summary: Summary, out: Console) -> None:
     out.print(Text(f"{_AGREEMENTS[record['agreement']][2]} {words}"))
 
 
-def _levels(record: RecordSummary) -> str:
-    declared, met = record["level_declared"] or "none", record["level_met"] or "none"
-    return f"Level declared: {declared}. Level met: {met}."
+def _levels(results: Results) -> str:
+    met = results.summary["record"]["level_met"]
+    if claimed := claimed_level(results):
+        return f"Level declared: {claimed}. Level met: {met or 'none'}."
+    return f"Level met: {met}." if met else "The study declares no level of ST@STREST."
 
 
 def _plain(text: str) -> str:
@@ -174,13 +184,13 @@ def _data(summary: Summary) -> Iterator[Entry]:
         yield Entry("Services that need it", _pairs(ties["serves"]) or ["None"])
 
 
-def _objectives(summary: Summary) -> Iterator[Entry]:
+def _objectives(results: Results) -> Iterator[Entry]:
+    summary = results.summary
     yield Entry("Goals", summary["record"]["goals"])
     if risk := summary.get("risk"):
         lines = []
         for name, objective in risk["objectives"].items():
-            indicator = risk["indicators"][objective["indicator"]]
-            words = described(objective, indicator, summary["currency"])
+            words = described(objective, results)
             edges = " / ".join(map(wording.figure, objective["boundaries"]))
             lines.append(f"{name} ({words}), with boundaries at {edges}")
         yield Entry("Objectives for the system", lines, "risk")
@@ -189,9 +199,9 @@ def _objectives(summary: Summary) -> Iterator[Entry]:
         yield Entry("Objectives for the components", [words], "components")
 
 
-def _set_up(summary: Summary) -> Iterator[Entry]:
+def _set_up(summary: Summary, is_claimed: bool) -> Iterator[Entry]:
     record, currency = summary["record"], summary["currency"]
-    if level := record["level_declared"]:
+    if is_claimed and (level := record["level_declared"]):
         yield Entry("Level declared", [f"{level}: {LEVEL_NAMES[level]}"])
     if frame := record["time_frame"]:
         yield Entry("Time frame", [f"{frame['start']} to {frame['end']}"])
@@ -237,7 +247,7 @@ def _system(summary: Summary) -> Iterator[Entry]:
         lines = [
             f"{counted(len(risk['branches']), 'branch', 'branches')}, and "
             f"{counted(risk['simulations'], 'simulation')}",
-            f"A mean cost of {wording.amount(mean, MONEY, summary['currency'])} a year",
+            f"An expected annual loss of {wording.amount(mean, MONEY, summary['currency'])}",
         ]
         yield Entry("Annual risk", lines, "risk")
     for number, (name, test) in enumerate(tests_of(summary).items(), start=1):
@@ -279,18 +289,16 @@ def _guidelines(summary: Summary) -> Iterator[Entry]:
         lines = []
         for name, option in summary["mitigation"]["options"].items():
             if (ratio := option["benefit_cost_ratio"]) is not None:
-                name += f": a ratio of benefit to cost of {wording.figure(ratio)}"
+                name += f": a benefit-cost ratio of {wording.figure(ratio)}"
             lines.append(name)
         yield Entry("Mitigation", lines or ["The critical objects are ranked"], "mitigation")
 
 
-def _presentation(summary: Summary, outcome: str) -> Iterator[Entry]:
+def _presentation(summary: Summary) -> Iterator[Entry]:
     if planned := summary["record"]["presentation"]:
         yield Entry("Presentation", [f"On {planned['date']}, to {', '.join(planned['audience'])}"])
-    yield Entry("Outcome", [outcome], "verdict")
+    yield Entry("Outcome", [headline(summary)], "verdict")
     yield from _detail(summary)
 
 
-def section(headline: Callable[[Summary], str]) -> Section[RecordView]:
-    """Return this section, whose last step repeats the `headline` beside the verdict."""
-    return Section("record", partial(context, headline), show)
+SECTION = Section("record", "Record", context, show)

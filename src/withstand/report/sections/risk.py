@@ -14,16 +14,16 @@ from withstand.decision.risk.disaggregation import (
 )
 from withstand.decision.risk.grading import ObjectiveSummary
 from withstand.report import sensitivity, wording
+from withstand.report.blame import MOST_NAMED, NamedObject, blame_for, named_objects, rows_of
 from withstand.report.executive_summary.finding import (
     AFTER_GRADES,
     NOTHING,
     Finding,
-    most_to_blame,
 )
-from withstand.report.maps.canvas import Canvas
-from withstand.report.section import AddFigure, Section
+from withstand.report.gallery import Chart, Gallery
+from withstand.report.section import Section
 from withstand.report.sections import risk_charts
-from withstand.report.sections.stress_test import system_facts
+from withstand.report.sections.stress_test import in_cut_sets, system_facts
 from withstand.report.terminal import plain_table, verdict_text
 from withstand.report.wording import plain_unit
 from withstand.study.evaluate.risk import AnnualIndicator, RiskSummary
@@ -38,10 +38,10 @@ def measured(
     unit, aversion = plain_unit(indicator["unit"], currency), objective["aversion"] or 0
     power = (aversion + 1) / (objective["p"] or 1)
     how = {
-        "annual_mean": f"mean, {unit} a year",
+        "annual_mean": f"expected annual loss, {unit} a year",
         "annual_rate": f"events a year with over {objective['above'] or 0:,.10g} {unit}",
         "fn_curve": f"largest F·N^{objective['slope'] or 0:g}, with N in {unit}",
-        "individual_risk": "individual risk, chance a year",
+        "individual_risk": "individual risk, probability a year",
         "state_rate": "events a year that reach it",
         "risk_integral": f"risk integral, {unit} squared",
         "comah": f"COMAH risk integral, {unit}^{aversion:g}",
@@ -53,13 +53,20 @@ def measured(
     return label, how[objective["measure"]]
 
 
-def described(objective: ObjectiveSummary, indicator: AnnualIndicator, currency: str | None) -> str:
-    words = ": ".join(measured(objective, indicator, currency))
+def described(objective: ObjectiveSummary, results: Results) -> str:
+    indicator = results.summary["risk"]["indicators"][objective["indicator"]]
+    words = ": ".join(measured(objective, indicator, results.summary["currency"]))
     if objective["presence"]:
         words += f", for someone there {100 * objective['presence']:g}% of the time"
-    if objective["worst_object"]:
-        words += f", at the worst object ({objective['worst_object']})"
+    if worst := objective["worst_object"]:
+        words += f", at the worst object ({named_objects(results.objects, [worst])[worst].name})"
     return words
+
+
+def claimed_level(results: Results) -> str | None:
+    """Return the level of ST@STREST that the study itself declares. The default is no claim."""
+    level: str | None = (results.provenance["study"].get("risk") or {}).get("level")
+    return level
 
 
 _MOST_SHARES = 10
@@ -77,25 +84,28 @@ class Causes:
 
 @dataclass(frozen=True)
 class RiskContext:
-    """`words` and `doubts` are by objective. A chart is its title and its element's id."""
+    """`words` and `doubts` are by objective."""
 
     risk: RiskSummary
+    level: str | None
     currency: str | None
     facts: list[str]
     words: dict[str, str]
     doubts: dict[str, str]
-    charts: list[tuple[str, str]]
-    curves: list[tuple[str, str]]
+    charts: list[Chart]
+    curves: list[Chart]
     causes: list[Causes]
-    map: str | None
-    mapped: str
-    map_aspect: float | None
+    objects: dict[str, NamedObject]
+    ranks_differ: bool
+    """Whether a stress test lays most of the blame on other objects."""
     varied: str
+    effects: list[tuple[AnnualIndicator, str, float]]
+    """An uncertain input, and the standard deviation that it gives an expected annual loss."""
     to_measure: str
     caveat: str
 
 
-def context(results: Results, canvas: Canvas | None, add: AddFigure) -> RiskContext:
+def context(results: Results, gallery: Gallery) -> RiskContext:
     risk, currency = results.summary["risk"], results.summary["currency"]
     words, charts, drawn = {}, [], set()
     for name, objective in risk["objectives"].items():
@@ -106,37 +116,52 @@ def context(results: Results, canvas: Canvas | None, add: AddFigure) -> RiskCont
             drawn.add(objective["indicator"])
         else:
             figure = risk_charts.on_scale(objective, how)
-        words[name] = described(objective, indicator, currency)
-        charts.append((f"{name} ({label})", add(figure)))
+        words[name] = described(objective, results)
+        charts.append(gallery.add(f"grade {name}", f"{name} ({label})", figure))
     curves = [
-        (indicator["label"], add(risk_charts.exceedance(risk, name, currency)))
+        gallery.add(
+            f"exceedance {name}", indicator["label"], risk_charts.exceedance(risk, name, currency)
+        )
         for name, indicator in risk["indicators"].items()
         if name not in drawn and len(indicator["curve"]["loss"]) > 1
     ]
-    objects, links = (rows[rows["stress_test"].isna()] for rows in (results.objects, results.links))
-    has_people = "individual_risk" in objects and objects["individual_risk"].any()
-    mapped, risk_map = "individual_risk" if has_people else "annual_cost", None
-    if canvas and (objects[mapped] > 0).any():
-        risk_map = add(risk_charts.risk_map(canvas, objects, links, mapped, currency))
     disaggregations, units = risk["disaggregation"].values(), risk["intensity_units"]
+    causes = [_causes(summary, units) for summary in disaggregations if summary["annual_rate"]]
+    worst = [row["id"] for row in risk["worst_objects"]]
+    ids = [*worst, *in_cut_sets(risk["system"])]
+    ids += [id_ for cause in causes for id_, _ in (*cause.tables.get("object", ()), *cause.states)]
+    in_tests = (
+        [row["id"] for row in test["worst_objects"][:MOST_NAMED]]
+        for test in tests_of(results.summary).values()
+    )
     return RiskContext(
         risk=risk,
+        level=claimed_level(results),
         currency=currency,
         facts=system_facts(risk["system"]),
         words=words,
         doubts={name: _doubt(objective) for name, objective in risk["objectives"].items()},
         charts=charts,
         curves=curves,
-        causes=[_causes(summary, units) for summary in disaggregations if summary["annual_rate"]],
-        map=risk_map,
-        mapped=mapped,
-        map_aspect=canvas.frame_aspect if canvas else None,
+        causes=causes,
+        objects=named_objects(results.objects, ids),
+        ranks_differ=any(first not in ([], worst[:MOST_NAMED]) for first in in_tests),
         varied=sensitivity.varied_in_risk(risk),
+        effects=list(_effects(risk)),
         to_measure=_to_measure(risk, currency),
         caveat=sensitivity.correlation_caveat(
             risk["uncertain"]["inputs"] if "uncertain" in risk else {}
         ),
     )
+
+
+def _effects(risk: RiskSummary) -> Iterator[tuple[AnnualIndicator, str, float]]:
+    """Yield those that are beyond sampling error, for each indicator the largest first."""
+    for indicator in risk["indicators"].values():
+        shares = indicator.get("variance_shares", {}) if indicator["annual_mean"] else {}
+        for name in sorted(shares, key=shares.__getitem__, reverse=True):
+            if shares[name] > 2 * indicator["variance_share_errors"][name]:
+                yield indicator, name, indicator["annual_mean_deviations"][name]
 
 
 def _causes(summary: DisaggregationSummary, units: Mapping[str, str]) -> Causes:
@@ -164,15 +189,15 @@ def _doubt(objective: ObjectiveSummary) -> str:
 
 
 def _findings(context: RiskContext, results: Results) -> Iterator[Finding]:
-    risk, objects = context.risk, results.objects[results.objects["stress_test"].isna()]
+    risk, objects = context.risk, rows_of(results.objects, None)
     objects = objects.assign(total_cost=objects["annual_cost"])
     for name, objective in risk["objectives"].items():
         grade, indicator = objective["grade"], objective["indicator"]
         verdict, worst_object = OUTCOMES[grade], objective["worst_object"]
-        sure, steps = "Sampling error does not change the grade.", []
+        sure, steps, blame = "Sampling error does not change the grade.", [], None
         if not objective["is_sure"]:
             sure = f"Not sure. {_doubt(objective)}"
-            steps.append("Raise `risk.simulations` before relying on the grade.")
+            steps.append("Have the study run with more simulations before relying on the grade.")
         elif risk["exact"]:
             sure = "Nothing is sampled."
         passes_unpenalised = OUTCOMES[objective["without_penalty"]["grade"]] == "pass"
@@ -182,9 +207,10 @@ def _findings(context: RiskContext, results: Results) -> Iterator[Finding]:
         elif is_by_penalty:
             steps.append("Add detail to the study, to lower the penalty.")
         elif worst_object:
-            steps.append(f"Start with {worst_object}, where the risk is highest.")
+            named = named_objects(objects, [worst_object])[worst_object]
+            steps.append(f"Start with {named.name}, where the risk is highest.")
         elif indicator == "total_cost" or f"blame_{indicator}" in objects:
-            steps.append(most_to_blame(objects, indicator, risk["indicators"][indicator], results))
+            blame = blame_for(indicator, risk["indicators"][indicator], objects, results)
         # `mitigation` follows an object's own risk only for death.
         can_rank = not objective["state"] and (not worst_object or indicator == "fatalities")
         yield Finding(
@@ -197,6 +223,7 @@ def _findings(context: RiskContext, results: Results) -> Iterator[Finding]:
             # No chance is required of a grade, so criteria go first, and then the worse grades.
             margin=AFTER_GRADES - GRADES.index(grade) + 0.5 * is_by_penalty,
             to_rank=indicator if can_rank and verdict != "pass" else None,
+            blame=blame,
             next_test=f"Next test: {wording.next_test(objective)}.",
             what_to_measure=sensitivity.what_to_measure_in_risk(risk, indicator, context.currency),
         )
@@ -217,7 +244,8 @@ def _why_graded(name: str, objective: ObjectiveSummary, words: str) -> str:
     return why
 
 
-def show(summary: Summary, out: Console) -> None:
+def show(results: Results, out: Console) -> None:
+    summary = results.summary
     risk, currency = summary["risk"], summary["currency"]
     grade = f"grade {risk['grade']}, " if risk["grade"] else ""
     outcome = verdict_text(risk["outcome"])
@@ -239,7 +267,7 @@ def show(summary: Summary, out: Console) -> None:
         out.print(f"Without the interactions, the grade would be {without}.")
     cost = risk["indicators"]["total_cost"]
     amount = wording.amount(cost["annual_mean"], cost["unit"], currency)
-    out.print(f"Mean total cost: {amount} a year")
+    out.print(f"Expected annual loss: {amount}")
     out.print(Text(sensitivity.varied_in_risk(risk), "dim"))
     if to_measure := _to_measure(risk, currency):
         out.print(to_measure)
@@ -258,4 +286,4 @@ def _headline(summary: Summary) -> Iterator[str]:
         yield f"{whose} annual risk has grade {grade}: {wording.RISKS[grade]}."
 
 
-SECTION = Section("risk", context, show, _findings, _headline)
+SECTION = Section("risk", "Annual risk", context, show, _findings, _headline)

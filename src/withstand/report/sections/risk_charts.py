@@ -1,9 +1,8 @@
-"""Figures of annual risk: curves and values over the regions of the grades, and its map."""
+"""Figures of annual risk: curves and values over the regions of the grades."""
 
 import html
 from collections.abc import Sequence
 
-import geopandas as gpd
 import numpy as np
 
 from withstand.core.arrays import Floats
@@ -11,14 +10,11 @@ from withstand.core.grades import GRADES
 from withstand.decision.risk.grading import ObjectiveSummary
 from withstand.report import wording
 from withstand.report.charts import BLUE, GRADE_COLOURS, INK, PALE_BLUE, Figure, axes, curve
-from withstand.report.maps.canvas import Canvas
 from withstand.study.evaluate.risk import RiskSummary
 
 _LOG = {"type": "log", "exponentformat": "power"}
 _PENALISED = "#6a3d9a"
 _BORDER = {"color": "#9aa3ad", "width": 0.5}
-_SHADES = ("#f3d48a", "#eda12b", "#dd5a1f", "#8f0f1d")
-_MOST_HOVERS = 3000
 _DEEPEST = 1e-7
 """A curve is drawn down to this share of its highest rate."""
 
@@ -26,7 +22,7 @@ _DEEPEST = 1e-7
 def exceedance(
     risk: RiskSummary, name: str, currency: str | None, objective: ObjectiveSummary | None = None
 ) -> Figure:
-    """Return an indicator's F-N curve with its band; with an objective, over its grades."""
+    """Return a loss exceedance (F-N) curve with its band; with an objective, over its grades."""
     indicator = risk["indicators"][name]
     columns = {column: np.array(values) for column, values in indicator["curve"].items()}
     loss, rate = columns["loss"], columns["rate"]
@@ -67,7 +63,7 @@ def exceedance(
         at = {"x": [point["loss"]], "y": [point["rate"]], "mode": "markers", "marker": marker}
         traces.append({**at, "name": "Characteristic point"})
     unit = wording.plain_unit(indicator["unit"], currency)
-    layout = axes(f"N ({unit})", "F (events a year ≥ N)")
+    layout = axes(f"Loss N ({unit})", "F (events a year ≥ N)")
     layout["xaxis"] |= _log_axis(x)
     layout["yaxis"] |= _log_axis(y)
     return {"data": traces, "layout": layout | {"annotations": letters}}
@@ -137,36 +133,3 @@ def on_scale(objective: ObjectiveSummary, unit: str) -> Figure:
     layout["xaxis"] |= _log_axis(x) | {"showgrid": False}
     layout["yaxis"] |= {"visible": False, "range": [0, 1]}
     return {"data": traces, "layout": layout | {"shapes": shapes, "annotations": letters}}
-
-
-def risk_map(
-    canvas: Canvas,
-    objects: gpd.GeoDataFrame,
-    links: gpd.GeoDataFrame,
-    column: str,
-    currency: str | None,
-) -> Figure:
-    """Shade the objects by the powers of ten of their risk."""
-    placed = objects[objects.geometry.notna()]
-    at_risk = placed[placed[column] > 0]
-    edges = 10 ** (np.floor(np.log10(at_risk[column].max())) - np.arange(2.0, -1, -1))
-    unit = "a year" if column == "individual_risk" else f"{currency or 'money'} a year"
-    names = [f"under {wording.figure(edges[0])}"]
-    names += [f"{wording.figure(edge)} or more" for edge in edges]
-    traces, levels = [], np.digitize(at_risk[column], edges)
-    if links.empty and len(safe := placed.geometry.to_numpy()[placed[column] <= 0]):
-        dots = canvas.markers(safe, color="#9aa3ad", size=4)
-        traces.append(dots | {"name": "none", "showlegend": True})
-    for level, (name, colour) in enumerate(zip(names, _SHADES, strict=True)):
-        if len(geometry := at_risk.geometry.to_numpy()[levels == level]):
-            label, size = html.escape(f"{name} ({unit})"), 5 + 2 * level * links.empty
-            dots = canvas.markers(canvas.too_small(geometry), color=colour, size=size)
-            lines = canvas.lines(geometry, None if links.empty else label, colour, 1.5 + level)
-            traces += [lines, dots | {"name": label, "showlegend": links.empty}]
-    top = at_risk.nlargest(_MOST_HOVERS, column)
-    texts = [
-        f"{html.escape(id_)}: {wording.figure(risk)}" for id_, risk in top[["id", column]].values
-    ]
-    hovers = canvas.markers(top.geometry.to_numpy(), opacity=0)
-    traces.append(hovers | {"text": texts, "hoverinfo": "text"})
-    return canvas.figure(links[(links["kind"] != "connector") & links.geometry.notna()], traces, [])

@@ -1,4 +1,4 @@
-"""The part of a stress test's section that shows what its verdict hangs on."""
+"""The part of a stress test's section that shows how sensitive its verdict is."""
 
 import html
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from withstand.decision.sensitivity.learning import InputEffect
 from withstand.report import charts
 from withstand.report import sensitivity as words
-from withstand.report.section import AddFigure
+from withstand.report.gallery import Chart, Gallery
 from withstand.study.evaluate.stress_tests import StressTestSummary
 from withstand.study.uncertain.inputs import InputSummary
 
@@ -28,18 +28,18 @@ class InputRow:
 
 @dataclass(frozen=True)
 class SensitivityContext:
-    """A chart is its caption and its element's id."""
+    """What the template shows."""
 
     varied: str
     margins: dict[str, str]
     """By criterion."""
     to_measure: str
     rows: list[InputRow]
-    charts: list[tuple[str, str]]
+    charts: list[Chart]
     caveat: str
 
 
-def context(test: StressTestSummary, add: AddFigure) -> SensitivityContext:
+def context(test: StressTestSummary, gallery: Gallery) -> SensitivityContext:
     inputs = test["uncertain"]["inputs"] if "uncertain" in test else {}
     rows, effects = [], []
     for name, learning in test["sensitivity"]["verdict"].items() if "sensitivity" in test else ():
@@ -54,9 +54,10 @@ def context(test: StressTestSummary, add: AddFigure) -> SensitivityContext:
     first = words.first_to_measure(test)
     effects.sort(key=lambda drawn: (drawn[1] != first, -drawn[2]["change_probability"]))
     figures = [
-        (
+        gallery.add(
+            f"sensitivity {criterion} {name}",
             f"“{criterion}” against “{name}”",
-            add(_chance_chart(effect, name, inputs[name], test["criteria"][criterion]["required"])),
+            _chance_chart(effect, name, inputs[name], test["criteria"][criterion]["required"]),
         )
         for criterion, name, effect in effects[:_MOST_CHARTS]
     ]
@@ -73,13 +74,13 @@ def context(test: StressTestSummary, add: AddFigure) -> SensitivityContext:
 def _chance_chart(
     effect: InputEffect, name: str, drawn: InputSummary, required: float
 ) -> charts.Figure:
-    """Return a criterion's chance against an input, with the required chance and each turn."""
+    """Return a criterion's probability against an input, with each breaking point."""
     curve, red = effect["curve"], charts.VERDICT_COLOURS["fail"]
     chance, low, high = (
         [100 * value for value in values]
         for values in (curve["chance"], curve["low"], curve["high"])
     )
-    layout = charts.axes(_AXES.get(drawn["kind"], name), "Chance of meeting it (%)")
+    layout = charts.axes(_AXES.get(drawn["kind"], name), "Probability of meeting it (%)")
     least = min(*low, 100 * required)
     room = 0.06 * max(100 - least, 1)
     layout["yaxis"] |= {"range": [least - room, 100 + room]}
@@ -96,7 +97,7 @@ def _chance_chart(
         }
         x = [html.escape(x) if isinstance(x, str) else f"{x:g}" for x in curve["value"]]
         dots: charts.Trace = {
-            "name": "Chance, with its 95% interval",
+            "name": "Probability, with its 95% interval",
             "mode": "markers",
             "x": x,
             "y": chance,
@@ -105,11 +106,13 @@ def _chance_chart(
         return {"data": [dots], "layout": layout}
     band = charts.curve("95% band", numbers + numbers[::-1], high + low[::-1], width=0)
     band |= {"fill": "toself", "fillcolor": charts.PALE_BLUE, "hoverinfo": "skip"}
-    traces = [band | {"hovertemplate": None}, charts.curve("Chance", numbers, chance)]
+    traces = [band | {"hovertemplate": None}, charts.curve("Probability", numbers, chance)]
     if turns := [turn["value"] for turn in effect["turns"]]:
         marks = {"mode": "markers", "marker": {"color": red, "size": 11, "symbol": "diamond"}}
-        traces.append(charts.curve("Turns", turns, [100 * required] * len(turns)) | marks)
+        traces.append(charts.curve("Breaking point", turns, [100 * required] * len(turns)) | marks)
     if isinstance(own_value := drawn["own_value"], int | float):
         ends = [least - room, 100 + room]
-        traces.append(charts.curve("Study", [own_value] * 2, ends, color="#7b8794", dash="dot"))
+        traces.append(
+            charts.curve("Study's value", [own_value] * 2, ends, color="#7b8794", dash="dot")
+        )
     return {"data": traces, "layout": layout}

@@ -10,10 +10,9 @@ from rich.text import Text
 
 from withstand.report import wording
 from withstand.report.charts import BLUE, INK, VERDICT_COLOURS, Figure, axes, curve
-from withstand.report.maps.canvas import Canvas
-from withstand.report.section import AddFigure, Section
+from withstand.report.gallery import Chart, Gallery
+from withstand.report.section import Section
 from withstand.study.output.results import Results
-from withstand.study.summary import Summary
 from withstand.study.sweeps.running import SweepSummary
 from withstand.study.sweeps.turns import is_wide
 
@@ -22,28 +21,29 @@ _SYMBOLS = {"pass": "circle", "undecided": "diamond-open", "partly_pass": "diamo
 
 @dataclass(frozen=True)
 class SweepsContext:
-    """`sentences` are by sweep. A chart is its title and its element's id."""
+    """`sentences` are by sweep."""
 
     sentences: dict[str, str]
-    charts: list[tuple[str, str]]
+    charts: list[Chart]
 
 
-def context(results: Results, canvas: Canvas | None, add: AddFigure) -> SweepsContext:
+def context(results: Results, gallery: Gallery) -> SweepsContext:
     sweeps, currency = results.summary["sweeps"], results.summary["currency"]
     charts, comparable = [], dict[tuple[str, str], dict[str, SweepSummary]]()
     for name, sweep in sweeps.items():
-        charts.append((f"{name} ({sweep['test']})", add(_chart(sweep, currency))))
+        charts.append(gallery.add(name, f"{name} ({sweep['test']})", _chart(sweep, currency)))
         if not sweep["until"]:
             comparable.setdefault((sweep["test"], sweep["indicator"]), {})[name] = sweep
-    for (test, _), group in comparable.items():
+    for (test, indicator), group in comparable.items():
         if len(group) > 1:
-            charts.append((f"One change at a time ({test})", add(_tornado(group, currency))))
+            caption, figure = f"One change at a time ({test})", _tornado(group, currency)
+            charts.append(gallery.add(f"tornado {test} {indicator}", caption, figure))
     return SweepsContext({name: sentences(sweep) for name, sweep in sweeps.items()}, charts)
 
 
-def show(summary: Summary, out: Console) -> None:
+def show(results: Results, out: Console) -> None:
     out.print(Text("\nBreaking points", "bold"))
-    for name, sweep in summary["sweeps"].items():
+    for name, sweep in results.summary["sweeps"].items():
         out.print(f"{name}: {sentences(sweep)}")
 
 
@@ -113,4 +113,4 @@ def _tornado(sweeps: Mapping[str, SweepSummary], currency: str | None) -> Figure
     return {"data": traces, "layout": layout | {"barmode": "group"}}
 
 
-SECTION = Section("sweeps", context, show)
+SECTION = Section("sweeps", "Breaking points", context, show)

@@ -27,6 +27,7 @@ from withstand.study.output.results import Results
 from withstand.study.summary import RESULTS_FORMAT, Summary
 
 REPORT = "report.html"
+WORKBOOK = "report-tables.xlsx"
 _PLANS = "plans.yaml"
 _TABLES = ("simulations", "damage", "service")
 _LAYERS = ("objects", "links", "access")
@@ -38,6 +39,7 @@ _FILES = (
     "objects.csv",
     "backdrop.json",
     _PLANS,
+    WORKBOOK,
     REPORT,
     "summary.json",
 )
@@ -106,12 +108,12 @@ def _is_ours(folder: Path) -> bool:
         return False
 
 
-def save(results: Results, report: str, folder: Path) -> None:
+def save(results: Results, report: str, workbook: bytes, folder: Path) -> None:
     """Replace all the files of a folder that is `claimed`, or none."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with replacing(folder, _FILES) as scratch:
-            _write(results, report, scratch)
+            _write(results, report, workbook, scratch)
     except PermissionError as error:
         held = folder / Path(error.filename2 or error.filename or "").name
         problem = f"cannot be replaced: {error.strerror}; {_CLOSE_IT}"
@@ -120,21 +122,24 @@ def save(results: Results, report: str, folder: Path) -> None:
         raise refuse(str(folder), f"the results cannot be written: {error}") from None
 
 
-def write_atomically(path: Path, text: str) -> None:
+def write_atomically(path: Path, content: str | bytes) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=SCRATCH_PREFIX, dir=path.parent) as scratch:
-            Path(scratch, path.name).write_text(text, encoding="utf-8", newline="\n")
-            Path(scratch, path.name).replace(path)
+            new = Path(scratch, path.name)
+            new.write_bytes(content.encode() if isinstance(content, str) else content)
+            new.replace(path)
     except OSError as error:
-        raise refuse(str(path), f"cannot be written: {error.strerror}") from None
+        is_held = isinstance(error, PermissionError) and error.filename2 is not None
+        problem = f"cannot be written: {error.strerror}" + f"; {_CLOSE_IT}" * is_held
+        raise refuse(str(path), problem) from None
 
 
 def _layers_of(summary: Summary) -> list[str]:
     return [name for name in _LAYERS if name != "access" or "access" in summary]
 
 
-def _write(results: Results, report: str, folder: Path) -> None:
+def _write(results: Results, report: str, workbook: bytes, folder: Path) -> None:
     for name, document, indent in (
         ("summary", results.summary, 1),
         ("provenance", results.provenance, 1),
@@ -163,6 +168,7 @@ def _write(results: Results, report: str, folder: Path) -> None:
     if variants := {name: plan["set"] for name, plan in plans.items() if plan and plan["set"]}:
         heading = "# Each plan as a `set`, for a stress test or an option.\n"
         (folder / _PLANS).write_bytes((heading + as_yaml(variants)).encode())
+    (folder / WORKBOOK).write_bytes(workbook)
     (folder / REPORT).write_bytes(report.encode())
 
 

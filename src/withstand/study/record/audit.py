@@ -129,10 +129,13 @@ def audit(
     asked = [need for need in needs if not need.levels or declared in need.levels]
     asked.sort(key=lambda need: need.step)
     met = level_met(declared, needs)
+    is_claimed = bool(settings.risk and settings.risk.level)  # a level by default is no claim
     if settings.record:
-        _note_gaps(asked, declared, met, notes)
+        _note_gaps(asked, declared, met, notes, is_claimed=is_claimed)
         _note_names_without_role(record, notes)
         _note_signing(record, signed, current, notes)
+    elif not is_claimed:
+        notes.assume("record", "not given, so this is a calculation and not an official test")
     else:
         lacking = "; ".join(need.asks for need in asked if need.lacks and need.levels)
         notes.assume("record", f"not given, so level {declared} is not met; it needs {lacking}")
@@ -161,19 +164,25 @@ def audit(
 
 
 def _note_gaps(
-    asked: Sequence[Requirement], declared: str | None, met: str | None, notes: Notes
+    asked: Sequence[Requirement],
+    declared: str | None,
+    met: str | None,
+    notes: Notes,
+    *,
+    is_claimed: bool,
 ) -> None:
     if declared is None:
         notes.warn("record", "the study has neither `risk` nor components, so it has no level")
     elif met == declared:
-        notes.assume("record", f"the study meets level {met}, as it declares")
-    else:
+        notes.assume("record", f"the study meets level {met}" + ", as it declares" * is_claimed)
+    elif is_claimed:
         reached = f"only level {met}" if met else "no level"
         notes.warn("record", f"the study declares level {declared}, but meets {reached}")
     for requirement in asked:
         if requirement.lacks:
             who = f"level {declared}" if requirement.levels else f"step {requirement.step}"
-            notes.warn(requirement.key, f"{who} needs {requirement.asks}: {requirement.lacks}")
+            needs = "would need" if requirement.levels and not is_claimed else "needs"
+            notes.warn(requirement.key, f"{who} {needs} {requirement.asks}: {requirement.lacks}")
 
 
 def _note_names_without_role(record: Record, notes: Notes) -> None:

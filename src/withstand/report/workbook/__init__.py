@@ -1,0 +1,1 @@
+"""The main tables of the results as an Excel workbook."""
