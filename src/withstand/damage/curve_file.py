@@ -1,7 +1,5 @@
 """The key `damage_curve`: a curve from the user's copy of Nirandjan et al. (2023)."""
 
-import functools
-import hashlib
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +8,8 @@ from withstand.core.errors import Key, refuse
 from withstand.core.notes import Notes
 from withstand.core.settings import InputPath, Positive, Settings, Text
 from withstand.core.variants import Document, overlaid
+from withstand.damage.fragility_file import remembered
 from withstand.formats.damage_curves import TableCurve, read_curve
-from withstand.formats.text import read_bytes
 
 _METADATA = "metadata.csv"
 _INTENSITIES = {
@@ -41,8 +39,7 @@ class CurveFile(Settings):
         return self.metadata or self.file.with_name(_METADATA)
 
     def curve(self) -> TableCurve:
-        digest = hashlib.sha256(read_bytes(self.file) + read_bytes(self.metadata_file)).digest()
-        return _read_once(self.file, self.metadata_file, self.id, digest)
+        return remembered(read_curve, self.file, self.metadata_file, self.id)
 
     def note_assumptions(self, intensity: str, key: Key, notes: Notes) -> None:
         curve = self.curve()
@@ -54,11 +51,6 @@ class CurveFile(Settings):
             notes.warn(key, f"reads '{intensity}', though {self.id} is for {curve.axis}")
         if (dip := (np.maximum.accumulate(curve.damage) - curve.damage).max()) > 1e-9:
             notes.repair(key, f"{self.id} falls by up to {dip:.2g} on its way; held level there")
-
-
-@functools.lru_cache(maxsize=64)
-def _read_once(points: Path, metadata: Path, curve_id: str, digest: bytes) -> TableCurve:
-    return read_curve(points, metadata, curve_id)
 
 
 def with_curve(entry: Document, source: CurveFile, key: Key) -> Document:

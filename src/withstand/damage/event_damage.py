@@ -222,14 +222,11 @@ def damage_distribution(
             harmed = damage.is_harmed()
             parts.append(FixedDamage(model.settings.intensity, where[harmed], damage.of(harmed)))
         if len(exposure.object):
-            parts += [
-                *_by_fragility(model, exposure, sampler),
-                *_by_repairs(model, exposure, sampler),
-            ]
+            parts += _by_fragility(model, exposure, sampler)
+            parts += _by_repairs(model, exposure, sampler)
     fixed = [part for part in parts if isinstance(part, FixedDamage)]
-    return DamageDistribution.of(
-        objects, fixed, [part for part in parts if isinstance(part, RandomDamage)]
-    )
+    random = [part for part in parts if isinstance(part, RandomDamage)]
+    return DamageDistribution.of(objects, fixed, random)
 
 
 def _by_fragility(

@@ -12,10 +12,9 @@ from withstand.core.errors import Key, refuse
 from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes
 from withstand.damage.curves import JUMP_TOLERANCE
-from withstand.damage.effects import consequences_of
 from withstand.damage.percentiles import Percentile
 from withstand.damage.settings import DamageModel
-from withstand.damage.states import DamageState, SplitState, TabulatedState
+from withstand.damage.states import DamageState, SplitState, TabulatedState, consequences_of
 
 with lazy_imports():
     from scipy.special import ndtr

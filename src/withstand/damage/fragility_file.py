@@ -93,17 +93,15 @@ def _is_same(unit: str, other: str) -> bool:
         return False
 
 
-def remembered(read: Callable[..., _Read], path: Path, *options: str | None) -> _Read:
+def remembered(read: Callable[..., _Read], path: Path, *options: Path | str | None) -> _Read:
     """Read a file once for all the variants of a study, and again when its content changes."""
-    files = [
-        path,
-        *(other for other in [path.with_suffix(".dbf"), *asset_files(path)] if other.is_file()),
-    ]
+    beside = filter(Path.is_file, [path.with_suffix(".dbf"), *asset_files(path)])
+    files = [path, *beside, *(option for option in options if isinstance(option, Path))]
     digest = hashlib.sha256(b"".join(map(read_bytes, files))).digest()
     content: _Read = _read_once(read, path, options, digest)
     return content
 
 
-@functools.lru_cache(maxsize=16)
-def _read_once(read: Any, path: Path, options: tuple[str | None, ...], digest: bytes) -> Any:
+@functools.lru_cache(maxsize=64)
+def _read_once(read: Any, path: Path, options: tuple[object, ...], digest: bytes) -> Any:
     return read(path, *options)

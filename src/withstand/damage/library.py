@@ -195,9 +195,8 @@ def expand_models(document: Document, folder: Path) -> Document:
         else:
             expanded[name] = with_library(entry, key / name, has_leaks=_has_water(document))
     for name, model in imported.items():
-        overrides = expanded.get(
-            name, {}
-        )  # an entry named `entry.value` changes that value's model
+        # An entry named `entry.value` changes that value's model.
+        overrides = expanded.get(name, {})
         expanded[name] = overlaid(model, overrides) if isinstance(overrides, dict) else overrides
     return {**document, "vulnerability": expanded}
 
@@ -231,9 +230,8 @@ def with_library(entry: Any, key: Key, *, has_leaks: bool = False) -> Any:
         base = _with_leaks(base)
     if entry.get("unit", base["unit"]) != base["unit"]:
         problem = f"is {entry['unit']}, but the numbers of {name} are in {base['unit']}"
-        raise refuse(
-            key / "unit", f"{problem}; remove it, as the hazard's unit is converted anyway"
-        )
+        cure = "remove it, as the hazard's unit is converted anyway"
+        raise refuse(key / "unit", f"{problem}; {cure}")
     merged = overlaid(base, entry)
     if entry.get("applies_to") is not None:
         merged["applies_to"] = entry["applies_to"]

@@ -34,12 +34,7 @@ def _uncertain(is_valid: Callable[[float], bool], expected: str) -> PlainValidat
 
     def validate(value: Any) -> Uncertain:
         if isinstance(value, Mapping) and value:
-            return dict(
-                sorted(
-                    (percentile_key(at), checked(number_given))
-                    for at, number_given in value.items()
-                )
-            )
+            return dict(sorted((percentile_key(at), checked(given)) for at, given in value.items()))
         return checked(value)
 
     return PlainValidator(validate, json_schema_input_type=float | dict[str, float])

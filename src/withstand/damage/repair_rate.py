@@ -10,9 +10,9 @@ from withstand.core.consequences import ADDED, Consequences
 from withstand.core.errors import Key
 from withstand.core.hazard import Exposure
 from withstand.core.lazy import lazy_imports
-from withstand.damage.effects import consequences_of
 from withstand.damage.percentiles import Percentile
 from withstand.damage.settings import RepairRate
+from withstand.damage.states import consequences_of
 
 with lazy_imports():
     from scipy.special import gammainc

@@ -1,14 +1,24 @@
-"""Damage states, and what follows from them."""
+"""Damage states, and what follows from them or from a kind of repair."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated
 
+import numpy as np
 from pydantic import Discriminator, Field, PlainValidator, Tag
 
+from withstand.core.arrays import Floats
+from withstand.core.consequences import Consequences
 from withstand.core.errors import Key
 from withstand.core.notes import Notes
 from withstand.core.settings import Amount, Settings, number_key
-from withstand.damage.percentiles import UncertainAmount, UncertainPositive, UncertainShare
+from withstand.damage.percentiles import (
+    Percentile,
+    UncertainAmount,
+    UncertainPositive,
+    UncertainShare,
+)
+
+_OTHERWISE = {"work_capacity_loss": "capacity_loss"}
 
 
 def _level(value: object) -> float:
@@ -103,3 +113,23 @@ AnyState = Annotated[
     | Annotated[SplitState, Tag("[share]")],
     Discriminator(_kind_of),
 ]
+
+
+def consequences_of(
+    effects: Sequence[tuple[Key, Effects]], percentile: Percentile, cost_factor: float | None
+) -> Consequences:
+    """Return those of no damage, then those of each of the `effects`."""
+
+    def column(name: str) -> Floats:
+        values = [0.0]
+        for key, effect in effects:
+            value = getattr(effect, name, None)
+            if value is None and name in _OTHERWISE:
+                value = getattr(effect, _OTHERWISE[name])
+            values.append(percentile.of(value or 0.0, key / name))
+        if name == "cost":
+            return np.array(values) * (cost_factor or 1.0)
+        is_amount = name in ("days", "ecosystem_years")
+        return np.array(values) if is_amount else np.minimum(values, 1.0)  # if extrapolated
+
+    return Consequences(*map(column, Consequences._fields))

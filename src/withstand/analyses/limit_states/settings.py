@@ -39,6 +39,10 @@ Uncertainty = Literal[
     "inherent_time", "inherent_space", "statistical_time", "statistical_space", "model"
 ]
 Share = Annotated[Amount, Field(le=1)]
+ByParameters = Literal[
+    "normal", "lognormal", "gumbel", "weibull", "gamma", "exponential", "uniform", "beta"
+]
+"""The distributions that a mean, a standard deviation or bounds can give."""
 
 _MOMENTS, _RECORD = ("mean", "sd"), ("fit_to",)
 _FORMS: dict[str, list[tuple[str, ...]]] = {
@@ -66,18 +70,7 @@ class VariableRecord(Record):
 class RandomVariable(Settings):
     """A distribution. A constant is written as a bare number in its place."""
 
-    distribution: Literal[
-        "normal",
-        "lognormal",
-        "gumbel",
-        "weibull",
-        "gamma",
-        "exponential",
-        "uniform",
-        "beta",
-        "gev",
-        "quantiles",
-    ]
+    distribution: Literal[ByParameters, "gev", "quantiles"]
     """The family. `gumbel` and `gev` are for maxima, `weibull` is for minima."""
     mean: Number | None = None
     """The mean of the variable itself, for a lognormal one too."""

@@ -34,6 +34,7 @@ _MOST_SLENDER = 12.0
 _FORMS = "expected a number, a range [low, high], or {median: ..., dispersion: ...}"
 SAMPLES = 4096
 _DEPTHS_M = np.geomspace(1e-5, 1e5, 501)[:, None]
+"""Far beyond any river, so that the upper tail of a function is fitted too."""
 _DEEPEST_RIVER_M = 50.0
 _MOST_UNREACHED = 0.01
 _MOST_MISFIT = 0.05
@@ -176,9 +177,6 @@ class ScourSettings(Settings):
                 raise ValueError(f"`states` must go from mild to severe, but '{name}' is no deeper")
             before = share.low + share.high
         return self
-
-
-# Far beyond any river, so that the upper tail of a function is fitted too.
 
 
 class _Floods(NamedTuple):

@@ -136,8 +136,7 @@ class Branches:
 
     def pooled(self, indicator: str) -> Losses:
         """Return the mean of the branches' losses."""
-        value, index = np.unique(self.values(indicator), return_inverse=True)
-        return Losses(value, sum_by(index, self.weights(), len(value)))
+        return Losses.of(self.values(indicator), self.weights())
 
     def with_rare(self, indicator: str) -> Losses:
         """Return the mean losses, with the rare ones added at their true rates."""
@@ -145,8 +144,7 @@ class Branches:
         rare = [(branch.rare, weight) for branch, weight in pairs if len(branch.rare)]
         values = [self.values(indicator), *(table[indicator].to_numpy() for table, _ in rare)]
         rates = [self.weights(), *(weight * table["weight"].to_numpy() for table, weight in rare)]
-        value, index = np.unique(np.concatenate(values), return_inverse=True)
-        return Losses(value, sum_by(index, np.concatenate(rates), len(value)))
+        return Losses.of(np.concatenate(values), np.concatenate(rates))
 
     def replicate(self, indicator: str, figure: Callable[[Losses], Floats | float]) -> Floats:
         """Return a figure by branch, by jackknife replicate (0 is the estimate) and by element."""

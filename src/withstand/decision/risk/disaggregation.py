@@ -131,13 +131,9 @@ def _columns(rows: pd.DataFrame, intensities: Sequence[str]) -> dict[str, pd.Ser
     columns = {plain_name(name): rows[name] for name in rows}
     if rows["hazard"].nunique() > 1:  # two hazards may each have an event of one name
         columns["event"] = rows["hazard"] + "/" + rows["event"]
-    for name, intensity in (
-        ("intensity", intensities[0]),
-        *zip(intensities, intensities, strict=True),
-    ):
-        columns |= (
-            {plain_name(name): rows[f"max_{intensity}"]} if f"max_{intensity}" in rows else {}
-        )
+    for name, intensity in [("intensity", intensities[0]), *((i, i) for i in intensities)]:
+        if f"max_{intensity}" in rows:
+            columns[plain_name(name)] = rows[f"max_{intensity}"]
     return columns
 
 

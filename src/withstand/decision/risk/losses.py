@@ -31,6 +31,11 @@ class Losses:
     value: Floats
     rate: Floats
 
+    @classmethod
+    def of(cls, values: Floats, rates: Floats) -> "Losses":
+        value, index = np.unique(values, return_inverse=True)
+        return cls(value, sum_by(index, rates, len(value)))
+
     def moment(self, power: float) -> float:
         return float((self.rate * self.value**power).sum())
 

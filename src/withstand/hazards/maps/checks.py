@@ -38,7 +38,7 @@ _MOST_WHOLE_METRES = 10
 _MANY_CELLS = 100
 _SHALLOWEST_FLOOD = {"mm": 30.0, "cm": 10.0}
 """A map in this unit whose highest value is no more than this is in metres."""
-_CLASS_COLUMN = re.compile(r"class|klass|clase|categor|code|zone|band|rank")
+CLASS_COLUMN = re.compile(r"class|klass|clase|categor|code|zone|band|rank")
 _NOT_DEPTH = re.compile(
     r"velocit|speed|geschwindigkeit|snelheid|vitesse|velocidad|(?<![a-z])(max)?vel(max)?(?![a-z])"
     r"|(?<![a-z])v_?max|shear.?stress|froude|arrival.?time|time.?of.?(arrival|max|peak)"
@@ -212,7 +212,7 @@ class MapChecks:
             return
         values = listing(f"{code:g}" for code in codes)
         problem = f"its column '{column}' has only {values}, which are read as {self.unit}"
-        if _CLASS_COLUMN.search(column.lower()) and self._could_be_class_numbers(codes):
+        if CLASS_COLUMN.search(column.lower()) and self._could_be_class_numbers(codes):
             self._withhold("map_holds_classes", f"{problem}; {_FOR_CLASSES}")
         elif self._could_be_class_numbers(codes) and len(codes) >= 4 and codes[-1] == len(codes):
             self._warn(f"{problem}; if they are classes, {_FOR_CLASSES}")

@@ -18,6 +18,7 @@ from withstand.core.notes import Notes
 from withstand.formats.netcdf.fields import grid_names
 from withstand.formats.raster.rasters import Raster, open_raster, raster_tables
 from withstand.formats.vector.layers import Layer
+from withstand.hazards.maps.checks import CLASS_COLUMN
 from withstand.study.drafting import names
 from withstand.study.drafting.input_file import ANY_CRS, GUESS, INVENTED, DepthKeys, InputFile, Role
 
@@ -25,7 +26,6 @@ _MOST_CLASSES, _MOST_BANDS = 16, 50
 _STAND_IN_STEP = 0.5
 _LOWER = {"min", "minimum", "from", "low", "lower", "von", "van"}
 _UPPER = {"max", "maximum", "to", "high", "upper", "bis", "tot"}
-_CLASS = re.compile(r"class|klass|clase|categor|code|zone|band|rank")
 _RANGE = re.compile(r"\d\s*[a-z]*\s*(-|\u2013|to|bis|tot)\s*\d|[<>\u2264\u2265]=?\s*\d")
 
 
@@ -173,7 +173,7 @@ def polygon_depth_keys(layer: Layer, name: str) -> DepthKeys:
     )
     for column in plain:
         values = _numbers(layer, column)
-        if values is None or _CLASS.search(column):
+        if values is None or CLASS_COLUMN.search(column):
             continue
         if column in upper and lower and not all(value > 0 for value in values):
             break  # the deepest class has no upper end

@@ -11,7 +11,7 @@ from withstand.core import units
 from withstand.core.errors import listing, refuse
 from withstand.formats.raster.labels import length_unit_in
 from withstand.study.drafting.draft_text import DraftText, quoted
-from withstand.study.drafting.input_file import GUESS, INVENTED, InputFile, Role
+from withstand.study.drafting.input_file import GUESS, INVENTED, MAP_ROLES, InputFile, Role
 from withstand.study.drafting.names import length_unit, likely_period, plain_period
 
 _STAND_IN_YEARS = 100
@@ -19,10 +19,10 @@ _MOST_OVERLAP = 0.3
 """Tiles may share this much of the smaller one's area, as a margin."""
 
 
-def write_hazard(
-    draft: DraftText, maps: Sequence[InputFile], terrain: Sequence[InputFile]
-) -> list[float]:
-    """Write the section, and return its return periods in rising order."""
+def write_hazard(draft: DraftText, files: Sequence[InputFile]) -> list[float]:
+    """Write the section for the maps among `files`. Return their return periods, rising."""
+    maps = [file for file in files if file.role in MAP_ROLES]
+    terrain = [file for file in files if file.role is Role.TERRAIN]
     draft.add("", "hazards:", "  flood:", "    kind: maps")
     draft.mark(GUESS, "the maps show the depth of water above the ground.", "    intensity: depth")
     _write_unit(draft, maps)

@@ -1,11 +1,12 @@
 """A file given to `withstand init`, and what it is taken for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from pathlib import Path
 
 from withstand.core.coordinates import Bounds
+from withstand.core.errors import listing, refuse
 
 GUESS, INVENTED = "GUESS", "INVENTED"
 ANY_CRS = "EPSG:3857"
@@ -28,6 +29,9 @@ class Role(Enum):
     TERRAIN = "the terrain beneath the water levels"
     OBJECTS = "the objects that can be damaged"
     NONE = "not used"
+
+
+MAP_ROLES = (Role.MAP, Role.LEVELS)
 
 
 @dataclass(frozen=True)
@@ -79,3 +83,12 @@ class InputFile:
 
     def __str__(self) -> str:
         return f"{self.name}: {self.role.value} ({self.reason})"
+
+
+def only_file(files: Sequence[InputFile], role: Role) -> InputFile | None:
+    """Return the file that has a role, if any does. Several are refused."""
+    chosen = [file for file in files if file.role is role]
+    if len(chosen) > 1:
+        problem = f"several files could be {role.value} ({listing(file.name for file in chosen)})"
+        raise refuse("the command line", f"{problem}; give only one of them")
+    return chosen[0] if chosen else None

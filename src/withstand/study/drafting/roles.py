@@ -22,12 +22,13 @@ from withstand.formats.vector.layers import LINES, POINTS, POLYGONS, X_NAMES, is
 from withstand.study.drafting.depths import on_earth, polygon_depth_keys, rasters_in, role_by_name
 from withstand.study.drafting.input_file import ANY_CRS, InputFile, Role
 from withstand.study.drafting.names import words
+from withstand.systems.roads.demand.load import USUAL_NAMES
 
 _COMPANIONS = tuple(
     ".dbf .shx .prj .cpg .qix .sbn .sbx .tfw .hdr .ovr .aux.xml .dat .map .id .ind .mid .xsd .gfs "
     ".gpkg-wal .gpkg-shm .gpkg-journal".split()
 )
-_ORIGINS = {"origin", "o_zone_id", "orig_taz", "from", "from_zone", "o", "orig", "o_node_id"}
+_ORIGINS = set(USUAL_NAMES["origin"])
 _ZONE_COLUMNS = {"population", "zone_id", "taz"}
 _ZONE_WORDS = {"zone", "zones", "centroids", "taz"}
 _NO_ROADS = set(
@@ -78,10 +79,8 @@ def _identified(path: Path) -> Iterator[InputFile]:
     elif is_tntp(path):
         ends = {"trips": Role.DEMAND, "node": Role.NODES, "net": Role.NETWORK}
         role = next((ends[word] for word in words(path.stem)[::-1] if word in ends), Role.NONE)
-        known = role is not Role.NONE
-        yield InputFile(
-            path, role, "TNTP, by its name" if known else "no _net, _trips or _node file"
-        )
+        reason = "no _net, _trips or _node file" if role is Role.NONE else "TNTP, by its name"
+        yield InputFile(path, role, reason)
     elif suffix == ".inp":
         yield InputFile(path, Role.WATER, "an EPANET file, by its name")
     elif is_case_file(path):
@@ -151,11 +150,7 @@ def _role_of_layer(shapes: set[int], columns: set[str], label: str) -> tuple[Rol
     name_words = set(words(label))
     if not shapes:
         return Role.NONE, "it has no shapes"
-    if (
-        "osm_id" in columns
-        and "other_tags" in columns
-        and not (LINES in shapes and "highway" in columns)
-    ):
+    if {"osm_id", "other_tags"} <= columns and not (LINES in shapes and "highway" in columns):
         return Role.NONE, "features of OpenStreetMap that are no roads"
     if shapes == {POINTS} and name_words & {"node", "nodes"}:
         return Role.NODES, "points, by their name"
@@ -166,19 +161,16 @@ def _role_of_layer(shapes: set[int], columns: set[str], label: str) -> tuple[Rol
     if shapes == {LINES} and name_words & {"connectors", "connections"}:
         return Role.CONNECTORS, "lines, by their name"
     if LINES in shapes and (POLYGONS not in shapes or "highway" in columns):
-        if name_words & _NO_ROADS and not ({"road", "roads"} & name_words or "highway" in columns):
-            return (
-                Role.NONE,
-                f"'{min(name_words & _NO_ROADS)}' in its name suggests that it is no road",
-            )
+        telling = name_words & _NO_ROADS
+        if telling and not ({"road", "roads"} & name_words or "highway" in columns):
+            return Role.NONE, f"'{min(telling)}' in its name suggests that it is no road"
         return Role.NETWORK, "lines"
     if POLYGONS in shapes:
         role, reason = role_by_name(label, "polygons")
+        if role is Role.NONE:
+            return role, reason
         if role is not Role.MAP:
-            return (
-                Role.NONE,
-                reason if role is Role.NONE else "its name suggests heights, not depths",
-            )
+            return Role.NONE, "its name suggests heights, not depths"
         if name_words & _ZONE_WORDS and not name_words & {"flood", "hazard", "inundation", "depth"}:
             return Role.ZONES, "polygons, by their name"
         return role, reason

@@ -175,15 +175,12 @@ class Uncertainty:
     def summary(self, draws: int) -> UncertaintySummary:
         inputs = {}
         for drawn in self.inputs:
-            pairs = (
-                (
-                    other.name,
-                    drawn.entry.correlated_with.get(other.name)
-                    or other.entry.correlated_with.get(drawn.name),
-                )
+            correlations = {
+                other.name: drawn.entry.correlated_with.get(other.name)
+                or other.entry.correlated_with.get(drawn.name)
                 for other in self.inputs
-            )
-            inputs[drawn.name] = drawn.summary({name: value for name, value in pairs if value})
+            }
+            inputs[drawn.name] = drawn.summary({name: r for name, r in correlations.items() if r})
         return {
             "inputs": inputs,
             "held_fixed": dict(self.held_fixed),

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from withstand.analyses.limit_states.settings import RandomVariable, Share
+from withstand.analyses.limit_states.settings import ByParameters, RandomVariable, Share
 from withstand.core.settings import (
     Number,
     Positive,
@@ -58,20 +58,7 @@ _Values = Annotated[
 class Spread(Settings):
     """A `distribution`, written as under `limit_states`, or `values` with their weights."""
 
-    distribution: (
-        Literal[
-            "normal",
-            "lognormal",
-            "gumbel",
-            "weibull",
-            "gamma",
-            "exponential",
-            "uniform",
-            "beta",
-            "quantiles",
-        ]
-        | None
-    ) = None
+    distribution: Literal[ByParameters, "quantiles"] | None = None
     """The family."""
     mean: Number | None = None
     """The mean of the value itself, for a lognormal one too."""

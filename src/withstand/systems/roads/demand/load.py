@@ -30,7 +30,7 @@ with lazy_imports():
     from withstand.formats.tabular.matrices import Matrix, matrix_of, read_omx
     from withstand.systems.roads.demand.gravity import gravity_trips
 
-_USUAL_NAMES = {
+USUAL_NAMES = {
     "origin": ("origin", "o_zone_id", "orig_taz", "from", "from_zone", "o", "orig", "o_node_id"),
     "destination": (
         "destination",
@@ -79,9 +79,9 @@ def _read_trips(
         matrix = read_omx(path, settings.matrix, settings.lookup, notes)
         return _of_matrix(matrix, meant(matrix.rows, matrix.columns), path, notes)
     if path.suffix.lower() == ".tntp" or path.name.lower().endswith("_trips.txt"):
-        return _of_list(tntp.read_trips(path, notes), _USUAL_NAMES, zones, notes)
+        return _of_list(tntp.read_trips(path, notes), USUAL_NAMES, zones, notes)
     named = settings.columns or TripColumns()
-    names = {role: (plain_name(name),) if name else _USUAL_NAMES[role] for role, name in named}
+    names = {role: (plain_name(name),) if name else USUAL_NAMES[role] for role, name in named}
     headings = [name for usual in names.values() for name in usual]
     cells = read_cells(path, headings, settings.sheet, notes)
     zone_names = {plain_name(name) for name in zones.ids}

@@ -1,16 +1,44 @@
-"""The draft's `uncertain`: the doubts that its published models and its maps are known to have."""
+"""The sections that the drafts of roads, water and power have in common."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from withstand.damage.library import expand_models
 from withstand.damage.settings import DamageModel
 from withstand.formats.study_file import parse_yaml
 from withstand.study.drafting.draft_text import DraftText
-from withstand.study.drafting.input_file import INVENTED
+from withstand.study.drafting.input_file import GUESS, INVENTED
+
+
+def write_restoration(draft: DraftText, *, crews: int, inspection_days: int) -> None:
+    draft.add("")
+    line = f"restoration: {{crews: {crews}, inspection_days: {inspection_days}}}"
+    draft.mark(INVENTED, "the repair crews, and the days before they start.", line)
+
+
+def write_test(
+    draft: DraftText,
+    name: str,
+    periods: Sequence[float],
+    criteria: Mapping[str, tuple[str, float | None]],
+    about_limits: str,
+) -> None:
+    """Write the stress test. A criterion is an indicator and its limit; None leaves it out."""
+    draft.add("", "stress_tests:", f"  {name}:")
+    if len(periods) > 1:
+        line = f"    return_period: {periods[-1]:.15g}"
+        draft.mark(GUESS, "the test is of the map with the longest return period.", line)
+    draft.explain("Enough for a first look; more narrow the intervals.", "    simulations: 50")
+    lines = [
+        f"      {criterion}: {{limits: {{{indicator}: {limit:.15g}}}, probability: 0.9}}"
+        for criterion, (indicator, limit) in criteria.items()
+        if limit is not None
+    ]
+    draft.mark(INVENTED, about_limits, "    criteria:", *lines)
 
 
 def write_doubts(draft: DraftText, folder: Path) -> None:
-    """Write the section for the hazards and damage models that the draft has so far."""
+    """Write `uncertain`: the known doubts about the maps and models that the draft has so far."""
     document = parse_yaml(draft.text, "the draft")
     expanded = expand_models(document, folder)["vulnerability"]
     models = {name: DamageModel.model_validate(model) for name, model in expanded.items()}
