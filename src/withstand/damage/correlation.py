@@ -21,7 +21,7 @@ _MOST_PLACES = 5000
 
 
 class Correlation(Settings):
-    """Objects that are alike, or near each other, tend to be weak in the same simulations."""
+    """Correlated damage: similar or nearby objects tend to be weak in the same simulations."""
 
     coefficient: Annotated[Amount, Field(le=1)]
     """The correlation of the logarithms of their capacities."""

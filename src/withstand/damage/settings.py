@@ -59,7 +59,7 @@ class DemandModel(Settings):
 
 
 class Curves(Settings):
-    """Consequences that follow from the intensity with nothing random."""
+    """Vulnerability curves: consequences as functions of the intensity, with nothing random."""
 
     cost: CurveSource | None = None
     """The cost of the repair."""
@@ -98,7 +98,7 @@ _Width = Annotated[
 
 
 class DamageModel(Settings):
-    """How some objects answer to one intensity."""
+    """The damage that one intensity does to some objects."""
 
     use: Text | None = None
     """A model of the library to start from; every other key overrides it."""
@@ -137,11 +137,12 @@ class DamageModel(Settings):
     no_damage_up_to: Amount | None = None
     """An intensity at or below which no state is reached."""
     held_below: Positive | None = None
-    """For `states`: any lower intensity that can do damage counts as this one."""
+    """For `states`: a lower intensity is raised to this one, unless it does no damage at all."""
     held_above: Positive | None = None
-    """For `states`: any higher intensity counts as this one."""
+    """For `states`: a higher intensity is capped at this one."""
     demand: DemandModel | None = None
-    """With this, a state's `median` and `dispersion` are those of a capacity for the response."""
+    """A model of the response, such as drift. The states' `median` and `dispersion` then describe
+    the capacity for that response."""
     survived: Amount | Text | None = None
     """An intensity that the objects bore without damage, as in a proof load: a number, or an
     attribute that is blank where nothing is known. No state's capacity is then below it."""

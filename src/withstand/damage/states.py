@@ -67,7 +67,7 @@ class DamageState(Effects):
     """A damage state: its lognormal fragility, and what follows from it."""
 
     median: UncertainPositive
-    """The intensity at which this state or a worse one is as likely as not."""
+    """The intensity at which the probability of this state or a worse one is 50%."""
     dispersion: UncertainAmount
     """The standard deviation of the logarithm of the intensity that causes it."""
     epistemic: Amount | None = None
@@ -98,7 +98,7 @@ class SplitState(Effects):
     """A worse outcome of the state before it, as collapse is of complete damage."""
 
     share: _Chance
-    """The share of the objects in that state that are in this one instead."""
+    """The share of the objects in the previous state that are in this one instead."""
 
 
 def _kind_of(state: object) -> str:

@@ -53,7 +53,7 @@ class Interaction(Settings):
     """Each event of the trigger sets off one of the target; or keeps it from being set off; or
     meets one by chance."""
     probability: _Chance | None = None
-    """Of setting off, or of inhibiting."""
+    """The probability of triggering, or of inhibiting."""
     within_days: Positive | None = None
     """For `coincides`: how soon after the trigger the target must come to count as one with it."""
     events: Texts | None = None

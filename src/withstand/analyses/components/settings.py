@@ -116,7 +116,8 @@ class ComponentFragility(Settings):
     dispersion: Amount
     """The standard deviation of the logarithm."""
     demand: DemandModel | None = None
-    """With this, `median` and `dispersion` are those of a capacity for the response."""
+    """A model of the response, such as drift. `median` and `dispersion` then describe the capacity
+    for that response."""
     unit: Unit | None = None
     """The unit of the intensity; by default that of the hazard curve."""
 

@@ -224,16 +224,16 @@ class CorridorHazard(Settings):
     duration: quantities.Durations | None = None
     """How long it lasts before repairs can start; may be by season."""
     repair_time: quantities.RepairTime | None = None
-    """Instead of the corridor's."""
+    """Replaces the corridor's value for this hazard."""
     frequency: FrequencyCurve | None = None
     """Turns the tolerable frequency into an intensity."""
     design: Annotated[float | str, BeforeValidator(_design)] | None = None
     """The intensity that the corridor was built for: a number in the unit of `frequency`, or an
     amount such as `30 %g`. Without it there is no verdict."""
     acceptable_risk: _Risk | None = None
-    """Instead of the corridor's."""
+    """Replaces the corridor's value for this hazard."""
     reassessment: _Reassessment | None = None
-    """Instead of the corridor's."""
+    """Replaces the corridor's value for this hazard."""
 
     @model_validator(mode="after")
     def _design_is_on_the_curve(self) -> Self:
@@ -267,7 +267,7 @@ class Corridor(Settings):
     route: _Route
     """Points `[[x, y], ...]` from start to end, or a layer of lines."""
     crs: Text | None = None
-    """Of the points and positions written here; by default that of the route's layer."""
+    """The coordinate system of the points written here; by default that of the route's layer."""
     step: quantities.Length = "1 km"
     """The distance between the points that are assessed."""
     seasons: Texts | None = None

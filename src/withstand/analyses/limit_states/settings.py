@@ -310,7 +310,7 @@ class Margin(Settings):
     relative_error: Annotated[Positive, Field(le=0.5)] = 0.02
     """Sampling stops when one standard error is this share of the estimate."""
     max_evaluations: Annotated[Count, Field(ge=10_000)] = 50_000_000
-    """Or, with a warning, when one estimate has evaluated the margin this often."""
+    """Sampling also stops, with a warning, after this many evaluations for one estimate."""
     years: Annotated[Count, Field(le=1000)] | None = None
     """The life, or the life that is left, over which to give the chance of failure."""
     survived: _Survivals = ()
@@ -320,9 +320,9 @@ class Margin(Settings):
     measured: tuple[Measurement, ...] = ()
     """Measurements to update on."""
     target: _Chance | None = None
-    """The most that the chance of failure in the coming year may be."""
+    """The highest acceptable probability of failure in the coming year."""
     lifetime_target: _Chance | None = None
-    """The most that the chance of failure within `years` may be."""
+    """The highest acceptable probability of failure within `years`."""
     future_test: dict[Text, Amount] = {}  # noqa: RUF012
     """Variables that a test will measure, each with the standard deviation of its error."""
     proof_load: ProofLoad | None = None

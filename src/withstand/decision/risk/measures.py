@@ -114,7 +114,7 @@ class Objective(Settings):
     default), `injuries`, or one of your own that narrows either by `where`. For `state_rate`: the
     loss whose causes are shown (default `total_cost`)."""
     measure: MeasureName | None = None
-    """How its risk is measured."""
+    """The risk measure. `annual_mean` is the expected annual loss."""
     boundaries: Boundaries | None = None
     """AA-A, A-B and B-C. A value on a boundary gets the better grade."""
     slope: Amount | None = None
@@ -124,7 +124,7 @@ class Objective(Settings):
     aversion: Amount | None = None
     """The power of the loss in `comah` and `p_norm`, or the deviations in `total_risk`."""
     p: Annotated[Number, Field(ge=1)] | None = None
-    """For `p_norm`."""
+    """For `p_norm`: the power of the probability of exceedance."""
     confidence: Annotated[Positive, Field(lt=1)] | None = None
     """For `value_at_risk`, such as 0.995."""
     presence: Annotated[Positive, Field(le=1)] | None = None

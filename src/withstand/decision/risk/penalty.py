@@ -41,7 +41,7 @@ class Layer(Settings):
     level: _Detail
     """Its detail: `moderate`, `high` or `advanced`, or a number from 0 to 1."""
     weight: Positive = 1.0
-    """Against the step's other layers."""
+    """Its weight relative to the step's other layers."""
 
 
 class Step(Settings):
@@ -71,7 +71,7 @@ class HazardDetail(Settings):
     steps: Annotated[dict[Text, Step], Field(min_length=1)]
     """By name."""
     weight: Positive = 1.0
-    """Against the other hazards."""
+    """Its weight relative to the other hazards."""
 
     @model_validator(mode="after")
     def _is_weighted(self) -> Self:
@@ -80,22 +80,24 @@ class HazardDetail(Settings):
 
 
 class Penalty(Settings):
-    """The study's level of detail, held against the target of its level."""
+    """The study's level of detail, which is compared with the target of its level."""
 
     effective: _Detail | None = None
     """The level of detail as a whole."""
     steps: Annotated[dict[Text, Step], Field(min_length=1)] | None = None
-    """In place of that: its parts (equation 3.10)."""
+    """In place of `effective`: the detail of each step of the analysis (equation 3.10)."""
     hazards: Annotated[dict[Text, HazardDetail], Field(min_length=1)] | None = None
-    """In place of that: its parts for each hazard (equation 3.11)."""
+    """In place of `effective`: the detail of the steps for each hazard (equation 3.11)."""
     target: Detail | None = None
-    """By default that of `level`."""
+    """The level of detail that is required; by default that of the risk's `level`."""
     scale: tuple[Amount, Amount, Amount] = (0.2, 0.4, 0.7)
     """The numbers at which moderate, high and advanced begin."""
     bound: Literal["lower", "upper"] = "lower"
-    """Hold a number against the start of the target (equation 3.12), or its end (3.13)."""
+    """Compare a numeric detail with the target's lower bound (equation 3.12) or its upper
+    (3.13)."""
     factors: tuple[Amount, Amount, Amount] = FACTORS
-    """For levels in words: moderate for high, high for advanced, and moderate for advanced."""
+    """For detail in words, three penalty factors: for moderate where high is required, for high
+    where advanced is, and for moderate where advanced is."""
     reference: dict[Text, Positive] = {}  # noqa: RUF012 - pydantic copies it
     """By indicator: the loss at which the penalty vanishes; by default one unit."""
     maximum: dict[Text, Positive] = {}  # noqa: RUF012

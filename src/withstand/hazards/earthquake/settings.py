@@ -82,7 +82,7 @@ class Source(Faulting):
     a: Annotated[Number, Field(ge=-10, le=12)] | None = None
     """In place of `rate`, which is then `10^(a - b min_magnitude) - 10^(a - b max_magnitude)`."""
     b: Annotated[Number, Field(ge=0.1, le=3)] | None = None
-    """The slope of the law. Where the rate is fitted, so is this unless it is given."""
+    """The Gutenberg-Richter b-value. If the rate is fitted, so is this, unless it is given."""
     smoothing_km: Annotated[Number, Field(ge=10)] | None = None
     """For an `area`: spread its earthquakes around those of the `catalogue`, by
     `exp(-(distance / smoothing_km)^2)`. By default they are spread evenly."""
@@ -119,7 +119,8 @@ class Catalogue(CatalogueFile):
     complete_since: Annotated[
         dict[Annotated[float, BeforeValidator(number_key)], Number], Field(min_length=1)
     ]
-    """By moment magnitude, the year from whose start it lists all of that size or more."""
+    """Completeness: for each moment magnitude, the first year in which none that large is
+    missing."""
     last_year: Number | None = None
     """The last year that it covers in full; by default it ends with its last earthquake."""
     declustering: Literal["gardner_knopoff", "none"] = "gardner_knopoff"

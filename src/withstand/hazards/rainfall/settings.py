@@ -112,11 +112,11 @@ class Runoff(Settings):
     """Curve-number losses and ModClark routing, for the catchment of the gauge."""
 
     curve_number: _CurveNumber
-    """From 1 to 100, for the soil's wetness at the start; or a raster of them."""
+    """The SCS curve number, from 1 to 100, for the soil's wetness at the start; or a raster."""
     initial_abstraction: Annotated[Amount, Field(le=1)] = 0.2
     """The rain that is lost first, as a share of the soil's storage."""
     concentration_hours: _Response
-    """The travel time from the farthest point to the gauge."""
+    """The time of concentration: the travel time from the farthest point to the gauge."""
     storage_hours: _Response
     """The constant of the linear reservoir."""
     base_flow_m3s: Amount
@@ -248,7 +248,7 @@ class River(Settings):
     """For a river without the gauge; by default the gauge's, in proportion to the longest flow
     path."""
     storage_hours: _Response | None = None
-    """Likewise."""
+    """For a river without the gauge, its reservoir constant; by default scaled from the gauge's."""
 
     @model_validator(mode="after")
     def _has_a_course_and_a_shape(self) -> Self:

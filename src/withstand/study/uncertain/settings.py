@@ -109,11 +109,11 @@ class UncertainInput(Spread):
     key: Texts | None = None
     """The dotted key, or several that all take the same draw. `*` stands for every name there."""
     factor: Spread | None = None
-    """In place of a distribution of the value: one of a factor on the study's own value."""
+    """The distribution of a factor on the study's own value, in place of that of the value."""
     known: KnownDoubt | None = None
-    """In place of `key`: a doubt whose keys and distribution Withstand knows."""
+    """In place of `key`: a built-in uncertainty, whose keys and distribution Withstand knows."""
     of: Texts | None = None
-    """For `known`: only these hazards or damage models; by default all that have the doubt."""
+    """For `known`: only these hazards or damage models; by default all to which it applies."""
     correlated_with: dict[Text, Annotated[Number, Field(ge=-1, le=1)]] = {}  # noqa: RUF012
     """By the name of another input: the correlation of their normal scores."""
 

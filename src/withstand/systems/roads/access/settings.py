@@ -45,7 +45,7 @@ class PeopleSettings(Places):
 
 
 class DestinationSettings(Places):
-    """Places of which any one will do."""
+    """The places that offer the service. Reaching any one of them is enough."""
 
     tags: Annotated[Match, Field(min_length=1)] | None = None
     """In OpenStreetMap data, what has all these tags, as `amenity: hospital`."""

@@ -32,7 +32,7 @@ class Gravity(Settings):
     trips: Positive | None = None
     """Trips an hour between all zones; by default 0.1 for each person."""
     decay_per_minute: Amount = 0.1
-    """A destination's pull is its size times `exp(-decay_per_minute * free-flow minutes)`."""
+    """A zone attracts trips by its size times `exp(-decay_per_minute * free-flow minutes)`."""
     zone_count: Count | None = None
     """How many zones to make up (default 40)."""
 
