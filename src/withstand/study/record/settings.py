@@ -41,7 +41,7 @@ class Roles(Settings):
     project_manager: Text | None = None
     """Owns the problem, and chooses the level and the objectives."""
     technical_integrator: Text | None = None
-    """Answers for the scientific choices."""
+    """Is responsible for the scientific choices."""
     evaluation_team: Texts = ()
     """The analysts."""
     pool_of_experts: Texts = ()
@@ -147,13 +147,13 @@ class Record(Settings):
     hazards: HazardScope = HazardScope()
     """Those included and those excluded, with the reasons."""
     dependencies: Dependencies | None = None
-    """On other services, and of other services on this one."""
+    """This infrastructure's dependencies on other services, and theirs on it."""
     goals: Texts = ()
     """The questions that the test is to answer."""
     time_frame: TimeFrame | None = None
-    """Of the test."""
+    """The start and end of the test."""
     costs: dict[Text, Amount] = {}  # noqa: RUF012
-    """Of the test itself, by item, in the study's currency."""
+    """The costs of the test itself, by item, in the study's currency."""
     decisions: Annotated[tuple[Decision, ...], _AS_LIST] = ()
     """A list."""
     reviews: Annotated[tuple[Review, ...], _AS_LIST] = ()
@@ -161,6 +161,6 @@ class Record(Settings):
     guidelines: Texts = ()
     """What should be done about the risk (step 8)."""
     presentation: Presentation | None = None
-    """Of the outcome."""
+    """The presentation of the outcome."""
     sign_offs: Annotated[tuple[SignOff, ...], _AS_LIST] = ()
     """A list. The final agreement needs the manager, the integrator and every reviewer."""
