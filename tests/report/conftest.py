@@ -3,8 +3,9 @@ import shutil
 from types import SimpleNamespace
 
 import pytest
-from crossings import write_crossings
 from playwright.sync_api import sync_playwright
+
+from crossings import write_crossings
 
 
 @pytest.fixture(scope="module")

@@ -6,13 +6,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from crossings import FIRST, LINK
 
 import withstand
 from withstand.report import images
 from withstand.report.gallery import file_name
 from withstand.report.page import figures_of
 
+from crossings import FIRST, LINK
 from studies import command
 
 RELEASED = Path(__file__).parents[1] / "released"

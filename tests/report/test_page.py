@@ -4,10 +4,11 @@ import re
 from xml.etree import ElementTree
 
 import pytest
-from crossings import FIRST, FORD, LINK, MARKUP, SECOND, WALL
 
 import withstand
 from withstand.report.page import figures_of
+
+from crossings import FIRST, FORD, LINK, MARKUP, SECOND, WALL
 
 IS_IN_VIEW = """element => {
   const box = element.getBoundingClientRect();

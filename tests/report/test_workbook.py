@@ -8,13 +8,13 @@ from pathlib import Path
 
 import openpyxl
 import pytest
-from crossings import FIRST, FORD, FORMULA, LINK, MARKUP, RICH_TEXT, SECOND, WALL
 
 import withstand
 from withstand.report.workbook import objects
 from withstand.report.workbook.contents import render_workbook
 from withstand.report.workbook.sheet import Sheet, as_xlsx
 
+from crossings import FIRST, FORD, FORMULA, LINK, MARKUP, RICH_TEXT, SECOND, WALL
 from studies import command
 
 WORKBOOK = "report-tables.xlsx"

@@ -48,6 +48,7 @@ def draw_chart(titled: TitledFigure, figure: Figure) -> None:
         plots["y2"] = plots["y"].twinx()
     bars = [trace for trace in traces if trace.get("type") == "bar"]
     legend: list[tuple[Artist | tuple[Artist, ...], str]] = []
+    drawn: Artist | tuple[Artist, ...]
     for number, trace in enumerate(traces):
         plot = plots[trace.get("yaxis", "y")]
         if trace.get("type") == "bar":

@@ -62,6 +62,8 @@ def sheets(results: Results) -> Iterator[Sheet]:
             f"Cost ({money})": option["cost"],
             f"Loss avoided ({unit})": option["benefit"],
             f"Standard error ({unit})": option["standard_error"],
+            "Simulations": option.get("simulations"),
+            "Stopped early": option.get("stopped_early"),
             "Benefit-cost ratio": option["benefit_cost_ratio"],
             f"Net present value ({money})": option["net_value"],
             "Changes the everyday service": option["changes_intact_service"],

@@ -18,8 +18,10 @@ def sheets(results: Results) -> Iterator[Sheet]:
     yield Sheet("Criteria", remark, [*_criteria(summary)])
     remark = "The distribution of each indicator over a test's simulations."
     yield Sheet("Indicators", remark, [*_indicators(summary)])
-    if len(results.service) <= _MOST_DAYS:
-        yield Sheet("Service over time", "By day from the event.", [*_service(results)])
+    remark = "By day from the event."
+    if len(results.service) > _MOST_DAYS:
+        remark += f" Only the first {_MOST_DAYS:,} rows; service.parquet has them all."
+    yield Sheet("Service over time", remark, [*_service(results)])
     remark = "Who loses access: means over a test's simulations, or for annual risk a year's."
     yield Sheet("Access", remark, [*_access(summary)])
     remark = "The outcome at each value of an input that is varied."
@@ -81,7 +83,7 @@ def _indicators(summary: Summary) -> Iterator[Row]:
 
 
 def _service(results: Results) -> Iterator[Row]:
-    for row in results.service.to_dict("records"):
+    for row in results.service.head(_MOST_DAYS).to_dict("records"):
         title, unit, scale = charts.service_measure(row["measure"])
         yield {
             "Stress test": row["stress_test"],
