@@ -35,15 +35,8 @@ ONLY_TO_RUN = """
 
 
 def among(line, names):
-    """Return those of the names that are loaded. A package that is only a docstring is free."""
-    loaded = line.split()
-    return [
-        name
-        for name in names
-        if any(module.startswith(f"{name}.") for module in loaded)
-        or (name in loaded and not name.startswith("withstand."))
-        or (name in loaded and name.count(".") > 2)
-    ]
+    """Return those of the modules and packages that a line of loaded modules has."""
+    return sorted({*line.split()} & {*names})
 
 
 def test_a_small_road_study_loads_nothing_that_it_does_not_use(shop):

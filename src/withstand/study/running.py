@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import geopandas as gpd
+
 from withstand.core.errors import Key, Problems
 from withstand.core.grades import Terms
 from withstand.core.lazy import lazy_imports
@@ -130,10 +132,12 @@ def run_prepared(prepared: PreparedStudy, simulator: Simulator) -> Results:
                 for name, sweep in settings.sweeps.items()
             }
 
-    outcome = sections["risk"]["outcome"] if settings.risk else None
-    access, places = access_results(simulated, outcome)
-    if access:
-        sections["access"] = access
+    places = gpd.GeoDataFrame(geometry=[])
+    if any(getattr(case.system, "access", None) for case in prepared.cases):
+        outcome = sections["risk"]["outcome"] if settings.risk else None
+        access, places = access_results(simulated, outcome)
+        if access:
+            sections["access"] = access
 
     analyses = withhold_analyses(prepared.analyses, prepared.judged_analyses)
     summary = _summary(prepared, {**sections, **analyses})

@@ -8,12 +8,15 @@ import pandas as pd
 
 from withstand.core.arrays import Flags, Items
 from withstand.core.errors import Key, StudyError
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import counted
 from withstand.core.objects import matching
 from withstand.report import wording
 from withstand.report.maps.layers import Facts
-from withstand.study.mitigation.options import OptionSummary
 from withstand.study.output.results import Results
+
+with lazy_imports():
+    from withstand.study.mitigation.options import OptionSummary
 
 _PLANS = {"cheapest": "the cheapest plan found", "budget": "the best plan within the budget"}
 _SOURCE = "source_"

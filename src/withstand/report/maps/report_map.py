@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import counted
 from withstand.core.system import MONEY
 from withstand.report import wording
@@ -18,11 +19,13 @@ from withstand.report.maps.layers import Features, Layer, Map, Picture, Scene, V
 from withstand.report.maps.lost_access import access_views
 from withstand.report.maps.playback import playback_views
 from withstand.report.templating import TEMPLATES
-from withstand.study.evaluate.risk import ObjectRisk
 from withstand.study.evaluate.stress_tests import WorstObject
 from withstand.study.output.map_layers import EventFootprint
 from withstand.study.output.results import Results
 from withstand.study.summary import tests_of
+
+with lazy_imports():
+    from withstand.study.evaluate.risk import ObjectRisk
 
 _MOST_OBJECTS = 100_000
 
