@@ -1,10 +1,10 @@
 """The things that a hazard can damage."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -43,6 +43,8 @@ class Objects:
     """The ids of the links that the network's file has, but the network leaves out."""
     doubts: Notes = field(default_factory=Notes, kw_only=True)
     """About the attributes that have been read as numbers so far."""
+    _known: dict[tuple[str, str], Items] = field(default_factory=dict, init=False, repr=False)
+    """Attributes and matches that have been worked out, as each draw of a study asks again."""
 
     @classmethod
     def sorted(cls, table: pd.DataFrame, geometry: Items, crs: CRS | None) -> "Objects":
@@ -78,11 +80,33 @@ class Objects:
         """Return a point on each of some objects, for a note to be shown on a map."""
         return pins_at(self.geometry[rows], self.crs)
 
+    @cached_property
+    def _position_of(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.ids)}
+
+    def positions(self, ids: Iterable[str]) -> Integers:
+        """Return, in order, the positions of those of the ids that are here."""
+        known = self._position_of
+        return np.array(sorted({known[name] for name in ids if name in known}), np.int64)
+
     def texts(self, attribute: str, key: str) -> Items:
-        return as_ids(_column(self.table, attribute, key, "objects"))
+        column = partial(_column, self.table, attribute, key, "objects")
+        return self.remembered("texts", attribute, lambda: as_ids(column()))
+
+    def matching(self, match: Match, key: Key) -> Flags:
+        return self.remembered("match", repr(match), partial(matching, self.table, match, key))
 
     def numbers(self, attribute: str, key: str) -> Floats:
         """Return an attribute as numbers, NaN where it is blank."""
+        return self.remembered("numbers", attribute, partial(self._numbers, attribute, key))
+
+    def remembered(self, kind: str, name: str, find: Callable[[], Items]) -> Items:
+        """Return a copy of an array that follows from the table alone, and `find` it only once."""
+        if (kind, name) not in self._known:
+            self._known[kind, name] = find()
+        return self._known[kind, name].copy()
+
+    def _numbers(self, attribute: str, key: str) -> Floats:
         column = _column(self.table, attribute, key, "objects")
         values = np.array(pd.to_numeric(column, errors="coerce"), dtype=np.float64)
         doubts = {cell.note for cell in column if isinstance(cell, DoubtfulNumber)}
@@ -135,9 +159,10 @@ def note_unmatched(
     """
     for absent in absent_values(table, match, key):
         notes.warn(key, absent)
+    is_left_out = ~matching(table, match, key)
     for attribute, wanted in match.items():
         rest = {name: values for name, values in match.items() if name != attribute}
-        is_missed = matching(table, rest, key) & ~matching(table, match, key)
+        is_missed = matching(table, rest, key) & is_left_out
         values = as_ids(_column(table, attribute, key, "objects"))
         present = {*values, *_merged(table, attribute)}
         meant = {
@@ -173,7 +198,8 @@ def strictly_matching(table: pd.DataFrame, match: Match, key: Key, noun: str = "
 
 def objects_named(match: Match, objects: Objects, key: Key) -> Flags:
     """Return the objects that match strictly, of which there must be some."""
-    if not (chosen := strictly_matching(objects.table, match, key)).any():
+    find = partial(strictly_matching, objects.table, match, key)
+    if not (chosen := objects.remembered("strict match", repr(match), find)).any():
         raise refuse(key, "matches no object")
     return chosen
 

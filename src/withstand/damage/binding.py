@@ -9,7 +9,7 @@ from withstand.core.arrays import Flags, Floats
 from withstand.core.consequences import Consequences
 from withstand.core.errors import Key, listing, refuse
 from withstand.core.notes import Notes, counted
-from withstand.core.objects import Objects, matching, plain_name
+from withstand.core.objects import Objects, plain_name
 from withstand.damage.curves import Function, function_of
 from withstand.damage.fragility import Fragility, fragility_of
 from withstand.damage.models import FEASIBLE, OFF_GROUND, SHARES, BoundModel
@@ -29,7 +29,7 @@ def bind(
     notes: Notes,
     upgrades: Mapping[str, Upgrade] | None = None,
 ) -> BoundModel:
-    applies = matching(objects.table, model.applies_to, key / "applies_to")
+    applies = objects.matching(model.applies_to, key / "applies_to")
     if not applies.any():
         notes.warn(key, "applies to no object")
 
@@ -119,7 +119,8 @@ def _widths_m(
     if ANY_OTHER_CLASS not in given and (lacking := sorted({*classes[applies]} - {*given})):
         problem = f"has no width for the `road_class` {class_names(lacking)}"
         raise refuse(key, f"{problem}; add each, or `{ANY_OTHER_CLASS}` for them all")
-    return np.array([given.get(name, given.get(ANY_OTHER_CLASS, 0.0)) for name in classes])
+    other = given.get(ANY_OTHER_CLASS, 0.0)
+    return np.array([given.get(name, other) for name in classes.tolist()])
 
 
 def _survived(
@@ -179,6 +180,8 @@ def _note_heights(
     if "depth" not in model.intensity.lower() or not units.same_dimension(model.unit, "m"):
         return
     metres = level * units.factor(model.unit, "m")
+    if not (metres > 15).any():
+        return
     may_be_high = objects.table.get("kind", objects.table.get("class", objects.table["id"]))
     is_high = metres > np.where(may_be_high.astype(str).str.contains("bridge"), 300, 15)
     if is_high.any():

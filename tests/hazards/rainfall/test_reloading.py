@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -54,7 +56,12 @@ def test_a_drawn_roughness_tests_the_banks_that_were_built_and_does_not_resize_t
     built, kept = (hazard.hydraulics.rivers.reaches[0] for hazard in (loaded, rougher))
     assert np.array_equal(kept.bed_m, built.bed_m)
     assert np.array_equal(kept.brim_m, built.brim_m)
-    for quick, worked_out in zip(kept.ratings, ratings_of(kept.sections), strict=True):
+    own, drawn = built.course.settings.manning, kept.course.settings.manning
+    sections = [
+        replace(cut, manning=np.where(cut.manning == own, drawn, cut.manning))
+        for cut in built.sections
+    ]
+    for quick, worked_out in zip(kept.ratings, ratings_of(sections), strict=True):
         assert quick == pytest.approx(worked_out, rel=1e-8)
     depth_m = [histories(hazard)["river_depth"].hourly.max() for hazard in (rougher, loaded)]
     assert depth_m[0] > depth_m[1]

@@ -5,8 +5,9 @@ the channel and the overbank subsections by Manning's formula, as in HEC-RAS. Ch
 down the river, and offset is distance across it.
 """
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -60,21 +61,26 @@ class CrossSection:
     obstacle_m: Floats | None = None
     """By point: the level that water must top to get beyond it, if that is not `height_m`."""
 
-    def wetted(self) -> tuple[Floats, Floats]:
-        """Return each segment's area and wetted length by depth. Water must first top the sill."""
-        height, thalweg = self.height_m, self.thalweg
-        level = height[thalweg] + DEPTHS_M[:, None]
-        obstacle = height if self.obstacle_m is None else self.obstacle_m
-        sill = np.concatenate(
-            [
-                np.maximum.accumulate(obstacle[thalweg:0:-1])[::-1],
-                np.maximum.accumulate(obstacle[thalweg:-1]),
-            ]
-        )
-        low, high = np.minimum(height[:-1], height[1:]), np.maximum(height[:-1], height[1:])
-        width, rise = np.diff(self.offset_m), high - low
-        share = np.clip((level - low) / np.maximum(rise, 1e-12), 0, 1) * (level > sill)
-        return share * width * (level - low - share * rise / 2), share * np.hypot(width, rise)
+    def wetted(
+        self, depths: slice = slice(None), segments: Integers | slice = slice(None)
+    ) -> tuple[Floats, Floats]:
+        """Return by depth and segment the area and the wetted length."""
+        level = self.height_m[self.thalweg] + DEPTHS_M[depths, None]
+        left, right = self.height_m[:-1][segments], self.height_m[1:][segments]
+        width, rise = np.diff(self.offset_m)[segments], np.abs(right - left)
+        depth = level - np.minimum(left, right)
+        share = np.clip(depth / np.maximum(rise, 1e-12), 0, 1)
+        share *= level > self.sill_m[segments]
+        depth -= share * (rise / 2)
+        depth *= share * width
+        return depth, share * np.hypot(width, rise)
+
+    @cached_property
+    def sill_m(self) -> Floats:
+        """By segment: the level that water must top to get there."""
+        obstacle = self.height_m if self.obstacle_m is None else self.obstacle_m
+        left = np.maximum.accumulate(obstacle[self.thalweg : 0 : -1])[::-1]
+        return np.concatenate([left, np.maximum.accumulate(obstacle[self.thalweg : -1])])
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,25 +107,25 @@ class Reach:
         """What the ratings of a cut reach take from its shape alone."""
         return np.stack([_sums_at_unit_roughness(section) for section in self.sections], axis=1)
 
-    @property
+    @cached_property
     def chainage_m(self) -> Floats:
         return np.array([section.chainage_m for section in self.sections])
 
-    @property
+    @cached_property
     def bed_m(self) -> Floats:
         return np.array([section.height_m[section.thalweg] for section in self.sections])
 
 
 def with_roughness(reach: Reach, course: Course) -> Reach:
-    """Return a cut reach with the Manning's n of other settings for its course."""
+    """Return a cut reach with the Manning's n of other settings for its course.
+
+    That is in its `ratings` alone: its sections keep the roughness with which they were cut.
+    """
     channel_n, floodplain_n = course.settings.manning, course.settings.floodplain_manning
-    sections = []
-    for section in reach.sections:
-        in_channel = section.subsection == section.subsection[section.thalweg]
-        sections.append(replace(section, manning=np.where(in_channel, channel_n, floodplain_n)))
-    roughened = replace(reach, course=course, sections=sections)
     flow, energy, speed, floodplain_flow, floodplain_energy = reach.sums_at_unit_roughness
-    # This fills the cached property, which would work through every section's shape again.
+    roughened = replace(reach, course=course)
+    # This fills the cached properties, which would work through every section's shape again.
+    vars(roughened).update(vars(reach), course=course)
     vars(roughened)["ratings"] = _ratings(
         flow / channel_n + floodplain_flow / floodplain_n,
         energy / channel_n**3 + floodplain_energy / floodplain_n**3,
@@ -129,43 +135,65 @@ def with_roughness(reach: Reach, course: Course) -> Reach:
 
 
 def ratings_of(sections: Sequence[CrossSection]) -> Ratings:
-    return _ratings(*map(np.array, zip(*map(_sums, sections), strict=True)))
+    return _ratings(*np.stack([_sums(section) for section in sections], axis=1))
 
 
-def _subsections(section: CrossSection) -> tuple[Integers, Floats, Floats]:
-    """Return each subsection's first segment, and by depth its area and its radius to the 2/3."""
+def _wet_subsections(section: CrossSection) -> Iterator[tuple[slice, Integers, Floats, Floats]]:
+    """Yield bands of depth, each with the subsections that are wet in it.
+
+    These come as their first segments, and by depth their area and their radius to the 2/3.
+    """
     starts = np.flatnonzero(np.diff(section.subsection, prepend=-1))
-    area, perimeter = (np.add.reduceat(values, starts, axis=1) for values in section.wetted())
-    radius = np.divide(area, perimeter, out=np.zeros_like(area), where=perimeter > 0)
-    return starts, area, np.power(radius, 2 / 3, out=radius, where=radius > 0)
+    sizes = np.diff(starts, append=len(section.subsection))
+    low_m = np.minimum(section.height_m[:-1], section.height_m[1:])
+    wet_above_m = np.minimum.reduceat(np.maximum(low_m, section.sill_m), starts)
+    first_wet = np.searchsorted(section.height_m[section.thalweg] + DEPTHS_M, wet_above_m)
+    # Most of a section is dry at the lesser depths, which are therefore taken apart.
+    ordered = np.sort(first_wet)
+    edges = sorted({0, int(ordered[min(2, len(ordered) - 1)]), len(DEPTHS_M)})
+    for depths in itertools.starmap(slice, itertools.pairwise(edges)):
+        wet = np.flatnonzero(first_wet < depths.stop)
+        area, perimeter = section.wetted(depths, starts[wet])
+        for place in np.flatnonzero(sizes[wet] > 1):
+            start = starts[wet[place]]
+            of_all = section.wetted(depths, slice(start, start + sizes[wet[place]]))
+            area[:, place], perimeter[:, place] = (values.sum(axis=1) for values in of_all)
+        radius = area / np.maximum(perimeter, 1e-300)
+        yield depths, starts[wet], area, np.cbrt(radius * radius)
 
 
-def _sums(section: CrossSection) -> tuple[Floats, Floats, Floats]:
+def _sums(section: CrossSection) -> Floats:
     """Return by depth, at a slope of 1: flow, flow times speed², and the channel's speed."""
-    starts, area, speed = _subsections(section)
-    speed = speed / section.manning[starts]
-    flow = area * speed
+    sums = np.zeros((3, len(DEPTHS_M)))
     beside_bed = np.clip([section.thalweg - 1, section.thalweg], 0, len(section.subsection) - 1)
-    channel = speed[:, np.searchsorted(starts, beside_bed, "right") - 1].max(axis=1)
-    return flow.sum(axis=1), (flow * speed**2).sum(axis=1), channel
+    left, right = section.subsection[beside_bed]
+    for depths, starts, area, speed in _wet_subsections(section):
+        speed /= section.manning[starts]
+        flow, subsection = area * speed, section.subsection[starts]
+        channel = speed[:, (subsection == left) | (subsection == right)].max(axis=1, initial=0.0)
+        sums[:, depths] = flow.sum(axis=1), (flow * speed * speed).sum(axis=1), channel
+    return sums
 
 
 def _sums_at_unit_roughness(section: CrossSection) -> Floats:
     """Return the `_sums` of a cut section's channel, and the first two of its floodplain."""
-    starts, area, speed = _subsections(section)
-    channel = np.searchsorted(starts, section.thalweg, "right") - 1
-    parts = (area * speed, area * speed**3)
-    floodplain = [np.delete(part, channel, axis=1).sum(axis=1) for part in parts]
-    return np.stack([part[:, channel] for part in (*parts, speed)] + floodplain)
+    sums = np.zeros((5, len(DEPTHS_M)))
+    for depths, starts, area, speed in _wet_subsections(section):
+        is_channel = section.subsection[starts] == section.subsection[section.thalweg]
+        flow = area * speed
+        parts = flow, flow * speed * speed
+        sums[:3, depths] = [part[:, is_channel].sum(axis=1) for part in (*parts, speed)]
+        sums[3:, depths] = [part.sum(axis=1, where=~is_channel) for part in parts]
+    return sums
 
 
 def _ratings(flow: Floats, energy: Floats, channel_speed: Floats) -> Ratings:
     """Return the tables of the `_sums`. Subsections of unequal speed raise the velocity head."""
     conveyance = np.maximum(flow, 1e-12)
-    head = np.maximum(energy, 1e-36) / conveyance**3 / (2 * GRAVITY)
+    head = np.maximum(energy, 1e-36) / (conveyance * conveyance * conveyance) / (2 * GRAVITY)
     # The energy, depth + head * discharge**2, is least where its slope is zero.
     falling = -head / DEPTHS_M * np.gradient(np.log(head), np.log(DEPTHS_M), axis=1)
-    critical = np.where(falling > 0, np.maximum(falling, 1e-300) ** -0.5, 0.0)
+    critical = np.where(falling > 0, 1 / np.sqrt(np.maximum(falling, 1e-300)), 0.0)
     rising = partial(np.maximum.accumulate, axis=1)
     return Ratings(rising(conveyance), head, rising(critical), channel_speed / conveyance)
 

@@ -16,7 +16,6 @@ from withstand.hazards.rainfall.cross_sections import LEAST_SLOPE, SLOPE_OVER_M,
 from withstand.hazards.rainfall.profile import (
     DEEPEST_M,
     DEPTHS_M,
-    Ratings,
     WaterProfiles,
     water_profile,
 )
@@ -42,9 +41,7 @@ class Rivers:
         self._first = np.cumsum([0, *(len(reach.sections) for reach in reaches)])
         self._chainage_m = np.concatenate([reach.chainage_m for reach in reaches])
         self.bed_m = np.concatenate([reach.bed_m for reach in reaches])
-        self._ratings = Ratings(
-            *map(np.concatenate, zip(*(r.ratings for r in reaches), strict=True))
-        )
+        self._velocity = np.concatenate([reach.ratings.velocity for reach in reaches])
         self._outlet = np.concatenate(
             [basin.outlet_at(river, reach.chainage_m) for river, reach in enumerate(reaches)]
         )
@@ -79,7 +76,7 @@ class Rivers:
             if depth_m is None and junction is not None:
                 boundary_m = interpolate(water.level, junction)[0]
             water_profile(
-                Ratings(*(table[rows] for table in self._ratings)),
+                reach.ratings,
                 self._chainage_m[rows],
                 self.bed_m[rows],
                 boundary_m,
@@ -105,7 +102,7 @@ class Rivers:
         before = sections.astype(np.int64)
         around = np.stack([before, np.minimum(before + 1, len(self.bed_m) - 1)])
         flat = around[..., None] * len(DEPTHS_M) + water.position[around]
-        per_m3s = interpolate(self._ratings.velocity.ravel(), flat.ravel()).reshape(flat.shape)
+        per_m3s = interpolate(self._velocity.ravel(), flat.ravel()).reshape(flat.shape)
         above_m2, below_m2 = 1 / np.maximum(per_m3s, 1e-12)
         area_m2 = above_m2 + (sections - before)[:, None] * (below_m2 - above_m2)
         return {

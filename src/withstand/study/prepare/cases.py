@@ -8,7 +8,7 @@ from withstand.core.errors import Key, Problems, refuse
 from withstand.core.hazard import AnyHazard
 from withstand.core.notes import Notes
 from withstand.core.reasons import Reason
-from withstand.core.settings import Settings, walk
+from withstand.core.settings import Match, Settings, walk
 from withstand.core.system import System
 from withstand.hazards.table import TableSettings
 from withstand.simulation.chain import Chain
@@ -92,17 +92,22 @@ def _scaled(factor: float, drawn: Chain) -> Chain:
     return replace(drawn, events=drawn.events.scaled(factor))
 
 
-def prepare(study: ResolvedStudy, reader: InputReader) -> list[Case]:
-    """Return the stress tests, then the branches; or raise one error with the problems of all."""
+def prepare(study: ResolvedStudy, reader: InputReader, *, is_judged: bool = True) -> list[Case]:
+    """Return the stress tests, then the branches; or raise one error with the problems of all.
+
+    Unless it `is_judged`, only the chains are wanted, and the draws of `uncertain` are not checked.
+    """
     problems, cases = Problems(), []
     for name, variant in study.variants.items():
         with problems.gathering(), variant.locations.locating():
             key, test = variant.settings.tests()[name]
-            cases.append(_case(name, key, variant, test, reader))
+            cases.append(_case(name, key, variant, test, reader, is_judged))
     for branch, variant in study.branches:
         assert variant.settings.risk is not None
         with problems.gathering(), variant.locations.locating():
-            case = _case(branch.name, Key("risk"), variant, variant.settings.risk, reader)
+            case = _case(
+                branch.name, Key("risk"), variant, variant.settings.risk, reader, is_judged
+            )
             cases.append(replace(case, branch=branch))
     problems.raise_any()
     for case in cases:
@@ -122,15 +127,23 @@ def _note_unfailing(branches: Sequence[Case]) -> None:
 
 
 def _case(
-    name: str, key: Key, variant: Variant, conditions: StressTest | Risk, reader: InputReader
+    name: str,
+    key: Key,
+    variant: Variant,
+    conditions: StressTest | Risk,
+    reader: InputReader,
+    is_judged: bool,
 ) -> Case:
     case, of_limits = _at_own_values(name, key, variant, conditions, reader)
     if variant.settings.uncertain:
         keys = StudyKeys(variant.settings, variant.document, variant.folder)
         uncertainty = uncertainty_of(keys, list(variant.locations.changes), conditions, case.notes)
         case = replace(case, uncertainty=uncertainty)
-        if uncertainty.inputs:
+        if uncertainty.inputs and is_judged:
             return _with_draws(case, uncertainty, reader)
+        if uncertainty.inputs:
+            drawn = _chain_maker(case, uncertainty, reader).drawn_chains()
+            return replace(case, chain=replace(case.chain, uncertain=drawn))
     case.notes.extend(of_limits)
     return case
 
@@ -172,7 +185,7 @@ def _with_draws(case: Case, uncertainty: Uncertainty, reader: InputReader) -> Ca
         with blaming(uncertainty, trial.values):
             variant = replace(case.variant, settings=uncertainty.settings_at(trial.values))
             tried, notes = _at_own_values(
-                case.name, case.key, variant, case.conditions, maker.reader
+                case.name, case.key, variant, case.conditions, maker.reader, case
             )
         of_limits.append(notes)
         case.notes.extend(new_warnings(uncertainty, trial, case.notes, tried.notes))
@@ -195,8 +208,12 @@ def _at_own_values(
     variant: Variant,
     conditions: StressTest | Risk,
     reader: InputReader | DrawReader,
+    like: Case | None = None,
 ) -> tuple[Case, Notes]:
-    """Return the case as if nothing were uncertain, and apart the notes on whether it can fail."""
+    """Return the case as if nothing were uncertain, and apart the notes on whether it can fail.
+
+    If it is `like` another at other values, what they have in common is not done or noted again.
+    """
     settings, notes, problems = variant.settings, Notes(), Problems()
     with problems.gathering():
         given = {label: hazard.intensity_units() for label, hazard in settings.hazards.items()}
@@ -210,11 +227,19 @@ def _at_own_values(
         system, objects = reader.system_and_objects(settings, notes)
         with problems.gathering():
             hazards = reader.hazards(settings, objects, notes)
-        models = bound_models(settings, objects, conditions.percentile, notes)
+        is_new = (
+            like is None
+            or objects is not like.chain.objects
+            or _matches(like.variant.settings) != _matches(settings)
+        )
+        models = bound_models(settings, objects, conditions.percentile, notes, is_new=is_new)
     problems.raise_any()
 
     event_set = event_set_of(conditions, settings, objects, hazards, models, key, notes)
-    chain = chain_of(settings, system, objects, event_set.events, list(indicators.values()), notes)
+    service = like.chain.service if like and system is like.system and not is_new else None
+    chain = chain_of(
+        settings, system, objects, event_set.events, [*indicators.values()], notes, service
+    )
     notes.extend(objects.doubts)
     note_conditions(conditions, settings, key, notes)
     if isinstance(conditions, Risk):
@@ -233,6 +258,10 @@ def _at_own_values(
         name, key, variant, conditions, *read, notes, limits, judged, unfailing, event_set.lazy
     )
     return case, of_limits
+
+
+def _matches(settings: StudySettings) -> list[Match]:
+    return [model.applies_to for model in settings.vulnerability.values()]
 
 
 def _judged(

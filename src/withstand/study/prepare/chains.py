@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from withstand.core.errors import Key, refuse
 from withstand.core.notes import Notes
 from withstand.core.objects import Objects, absent_values, matching, note_unmatched
+from withstand.core.service import Service
 from withstand.core.system import Part, System
 from withstand.simulation.chain import Chain, WeightedEvent
 from withstand.simulation.indicators import Indicator
@@ -19,6 +20,7 @@ def chain_of(
     events: Sequence[WeightedEvent],
     indicators: Sequence[Indicator],
     notes: Notes,
+    service: Service | None = None,
 ) -> Chain:
     parts, part_of, objects_of = [], {}, {}
     for indicator in indicators:
@@ -34,7 +36,7 @@ def chain_of(
             with notes.about(key):
                 note_unmatched(objects.table, where, key, notes)
     restoration, key = settings.restoration or RestorationSettings(), Key("restoration")
-    service = system.service_for(objects, parts, notes)
+    service = service or system.service_for(objects, parts, notes)
     if restoration.order == "most_service_first" and service.cost_rate is None:
         raise refuse(
             key / "order", "needs a service to regain, but the system puts no price on any"
