@@ -18,7 +18,7 @@ import pytest
 import withstand
 from withstand.examples.catalogue import write_example
 from withstand.simulation import sampling
-from withstand.simulation.execution import batches, cluster
+from withstand.simulation.execution import batches, cluster, cores
 from withstand.study.output import storage
 from withstand.study.running import prepare_study
 
@@ -64,7 +64,8 @@ def stored(out):
 
 @pytest.fixture
 def simulated(monkeypatch):
-    """Counts the simulations that this process runs."""
+    """Counts the simulations that are run, all of which it keeps in this process."""
+    monkeypatch.setattr(cores, "WORTH_PROCESSES_SECONDS", np.inf)
     counts, start = [], batches.Threads.start
 
     def counting(self, batch):
@@ -139,9 +140,9 @@ def test_a_worker_needs_none_of_the_files(name, tmp_path, request):
         else sampling.monte_carlo_batches(chain, 2)
     )
     here = batches.Threads(chain, 1, lambda _: None).start(batch)[1]()
-    parcel = cluster._Parcel(cloudpickle.dumps(chain), cluster._software())
+    parcel = cluster._Parcel(cloudpickle.dumps([chain]), cluster._software())
     shutil.rmtree(tmp_path / "study")
-    there = cluster._simulate(parcel, batch)
+    there = cluster._run(batches.simulate_batch, parcel, batch, cluster._Draws([{}]))
     for name, value in vars(here).items():
         np.testing.assert_equal(getattr(there, name), value)
 
@@ -149,7 +150,7 @@ def test_a_worker_needs_none_of_the_files(name, tmp_path, request):
 def test_a_worker_with_other_software_is_refused():
     parcel = cluster._Parcel(b"", cluster._software() | {"numpy": "0.1"})
     with pytest.raises(withstand.StudyError, match="a worker has numpy"):
-        parcel.chain()
+        parcel.chains()
 
 
 def test_after_a_full_disk_the_same_command_carries_on(

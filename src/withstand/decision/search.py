@@ -3,13 +3,25 @@
 With few candidates, every set is tried. With many, backward elimination starts from all of them
 and drops the least useful for its cost, and a local search by exchanges improves the plan.
 Unlike adding one at a time, this sees that two bridges on one route only help together.
+
+Where it would take too long to try each candidate even once, a `GuidedSearch` adds many at a time.
 """
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
+import numpy as np
+
+from withstand.core.arrays import Floats
+
 Plan = frozenset[int]
 Score = Callable[[Plan], float]
+Gains = Callable[[Plan], Floats]
+"""Guesses what adding each candidate to a plan would gain."""
+_STEP = 0.4
+"""The share of all the gains in sight that one step of a guided search adds."""
+_CLOSE = 0.03
+"""A guided search bisects its last step down to this share of the plan's cost."""
 _FEW = 24
 """With no more candidates than this left, they are ranked again after every removal."""
 
@@ -117,3 +129,57 @@ class Search:
             plan for size in sizes for plan in itertools.combinations(sorted(self.whole), size)
         )
         return [frozenset(plan) for plan in sorted(plans, key=self.cost)]
+
+
+class GuidedSearch:
+    """Greedy addition by a guess at each candidate's gain for its cost, renewed after each step.
+
+    If two bridges on one route only help together, the guess shares the gain between them, or else
+    shows the second once the first is in the plan.
+    """
+
+    def __init__(self, costs: Sequence[float], can_go_on: Callable[[], bool]) -> None:
+        self._costs, self._can_go_on = np.array(costs), can_go_on
+
+    def cheapest(self, passes: Callable[[Plan], bool], gains: Gains, start: Plan) -> Plan | None:
+        """Add to `start` until the plan passes, then take back what it can do without."""
+        if not passes(frozenset(range(len(self._costs)))):
+            return None
+        added, failing = list[int](), 0
+        while not passes(plan := start.union(added)):
+            failing = len(added)
+            added += self._step(plan, gains) or sorted({*range(len(self._costs))} - plan)
+        close = _CLOSE * self._costs[sorted(plan)].sum()
+        while len(added) - failing > 1 and self._costs[added[failing:]].sum() > close:
+            middle = (failing + len(added)) // 2
+            if passes(start.union(added[:middle])):
+                added = added[:middle]
+            else:
+                failing = middle
+        plan = start.union(added)
+        for candidate in sorted(added, key=lambda candidate: -self._costs[candidate]):
+            plan = plan - {candidate} if self._can_go_on() and passes(plan - {candidate}) else plan
+        return plan
+
+    def best_for(self, budget: float, loss: Score, gains: Gains) -> Plan:
+        return min(self.additions(gains, budget), key=loss)
+
+    def additions(self, gains: Gains, budget: float = np.inf) -> Iterator[Plan]:
+        """Yield ever larger plans within a budget, from none until nothing more helps or fits."""
+        plan: Plan = frozenset()
+        yield plan
+        while step := self._step(plan, gains, budget * (1 + 1e-12)):
+            yield (plan := plan.union(step))
+
+    def _step(self, plan: Plan, gains: Gains, budget: float = np.inf) -> list[int]:
+        """Return the candidates to add next, the best for its cost first."""
+        gain, step = gains(plan).clip(min=0.0), list[int]()
+        room = budget - self._costs[sorted(plan)].sum()
+        gain[sorted(plan)] = gain[self._costs > room] = 0.0
+        # Once the effort is spent, the steps are twice as long.
+        wanted = _STEP * gain.sum() * (1 if self._can_go_on() else 2)
+        for candidate in np.argsort(-gain / self._costs.clip(min=1e-200), kind="stable").tolist():
+            if wanted > 0 and gain[candidate] > 0 and self._costs[candidate] <= room:
+                step.append(candidate)
+                room, wanted = room - self._costs[candidate], wanted - gain[candidate]
+        return step

@@ -27,6 +27,8 @@ with lazy_imports():
 DETAILED = 1000
 """So many of a stress test's first simulations keep their damage and their service by day."""
 _SLOW_BATCH, _REPETITIVE_BATCH, _FAST_BATCH = 100, 2000, 10_000
+_GENERATED_BATCH = 20
+"""Small, so that a stress test of a few hundred storms has batches for every worker process."""
 _FIRST_BATCHES, _MOST_APART = 10, 500
 _FEW_BITS = 10.0
 _QUICK_DRAWS_IN_BATCH, _COSTLY_DRAWS_IN_BATCH = 250, 4
@@ -46,6 +48,12 @@ class Batch:
     weight: Floats
     scale: float
     is_detailed: bool = False
+
+    def content(self) -> bytes:
+        """Return all in it that decides its result."""
+        parts = (self.event.astype(np.int64), self.simulation.astype(np.int64), self.weight)
+        settings = repr((len(self.event), self.is_detailed, self.scale == 1)).encode()
+        return settings + b"".join(part.tobytes() for part in parts)
 
 
 def group_by_event(
@@ -142,6 +150,8 @@ def monte_carlo_batches(chain: Chain, simulations: int) -> Iterator[Batch]:
     size, chances, exact = _batch_size(chain), chain.weight_of_event, is_exact(chain, simulations)
     if chain.uncertain:
         size = _draws_in_batch(chain) * chain.uncertain.simulations_per_draw
+    elif any(event.damage is None for event in chain.events):
+        size = _GENERATED_BATCH
     count = len(chances) if exact else simulations
     for start in range(0, count, size):
         numbers = np.arange(start, min(start + size, count))

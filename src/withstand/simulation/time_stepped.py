@@ -95,11 +95,15 @@ def simulate(chain: Chain, realisation: EventRealisation, solve: StateSolver) ->
     by_cause = {
         cause: recover(chain, damage_from(realisation, cause), solve) for cause in chain.causes
     }
+    return outcome_of(chain, realisation.hazard, by_cause)
+
+
+def outcome_of(chain: Chain, hazard: str, by_cause: Mapping[str | None, Recovery]) -> Outcome:
     whole, cost_rate = by_cause[None], chain.service.cost_rate
     daily_cost = _rate(chain, whole.response.rates, cost_rate)
     severity = _severity(chain, whole, cost_rate)
     return Outcome(
-        indicator_values(chain, realisation.hazard, by_cause),
+        indicator_values(chain, hazard, by_cause),
         _harm_of(whole),
         whole.timeline.blame(daily_cost, len(whole.damage.objects), _ALWAYS, severity),
         {
@@ -107,7 +111,7 @@ def simulate(chain: Chain, realisation: EventRealisation, solve: StateSolver) ->
             for indicator in chain.indicators
             if indicator.measure.rate not in ("", cost_rate)
             and not (indicator.measure.opposite or indicator.settings.intensity)
-            and indicator.settings.hazard in (None, realisation.hazard)
+            and indicator.settings.hazard in (None, hazard)
         },
         _over_time(chain, whole),
         whole.response.link_change,

@@ -123,10 +123,12 @@ def test_a_worker_of_a_cluster_needs_no_file(shop):
     chain = prepare_study(withstand.load_study(path).resolved).cases[0].chain
     batch = next(monte_carlo_batches(chain, 3))
     here = batches.Threads(chain, 1, lambda _: None).start(batch)[1]()
-    parcel = cluster._Parcel(cloudpickle.dumps(cluster._with_draws(chain, {})), cluster._software())
-    sent = pickle.dumps((parcel, batch, cluster._packed_draws(chain, batch)))
+    parcel = cluster._Parcel(
+        cloudpickle.dumps([cluster._with_draws(chain, {})]), cluster._software()
+    )
+    sent = pickle.dumps((parcel, batch, cluster._Draws([cluster._packed_draws(chain, batch)])))
     shutil.rmtree(shop.folder)
-    there = cluster._simulate(*pickle.loads(sent))
+    there = cluster._run(batches.simulate_batch, *pickle.loads(sent))
     assert here.indicators.tobytes() == there.indicators.tobytes()
     assert len(np.unique(there.indicators, axis=0)) == 3
 

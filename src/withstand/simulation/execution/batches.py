@@ -6,10 +6,10 @@ damage are simulated once. Results are entered in an order that the batch alone 
 
 import queue
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -39,6 +39,14 @@ _DRAWS_AT_ONCE = 200_000
 """Few enough that their arrays stay in the processor's cache."""
 Advance = Callable[[int], None]
 """Called with the number of simulations that have just ended."""
+AnyBatch = TypeVar("AnyBatch", bound=Batch)
+Result = TypeVar("Result")
+_Taken = TypeVar("_Taken", bound=Batch, contravariant=True)
+_Given = TypeVar("_Given", covariant=True)
+Memory = dict[object, Any]
+"""What one core keeps from batch to batch. It may save time, but must never change a result."""
+Work = Callable[[Sequence[Chain], AnyBatch, Memory], Result]
+"""What is done with a batch, given one or more variants of its chain."""
 
 
 class _Simulated(NamedTuple):
@@ -57,12 +65,12 @@ class _SimulatedDraw(NamedTuple):
     by_rows: list[tuple[Integers, _Simulated]]
 
 
-class Runner(Protocol):
-    """Somewhere to simulate the batches of one chain."""
+class Runner(Protocol[_Taken, _Given]):
+    """Somewhere to run the batches of one chain."""
 
     workers: int
 
-    def start(self, batch: Batch) -> tuple[int, Callable[[], BatchResult]]:
+    def start(self, batch: _Taken) -> tuple[int, Callable[[], _Given]]:
         """Queue a batch's work. Return its number of tasks, and a function that waits for it."""
 
     def stop(self) -> None:
@@ -70,12 +78,15 @@ class Runner(Protocol):
 
 
 def run_batches(
-    runner: Runner, batches: Iterable[Batch], cache: BatchCache, advance: Advance
-) -> Iterator[tuple[Batch, BatchResult]]:
+    runner: Runner[AnyBatch, Result],
+    batches: Iterable[AnyBatch],
+    cache: BatchCache[Result],
+    advance: Advance,
+) -> Iterator[tuple[AnyBatch, Result]]:
     """Yield each batch with its result: the one in the cache, or a new one that is put there."""
-    waiting: deque[tuple[Batch, int, Callable[[], BatchResult]]] = deque()
+    waiting: deque[tuple[AnyBatch, int, Callable[[], Result]]] = deque()
 
-    def finish() -> tuple[Batch, BatchResult]:
+    def finish() -> tuple[AnyBatch, Result]:
         batch, tasks, wait = waiting.popleft()
         result = wait()
         if tasks:
@@ -84,21 +95,26 @@ def run_batches(
 
     def is_full() -> bool:
         queued = sum(tasks for _, tasks, _ in waiting) - waiting[0][1]
-        return len(waiting) > 2 * runner.workers or queued > _QUEUED_PER_WORKER * runner.workers
+        return len(waiting) > 4 * runner.workers or queued > _QUEUED_PER_WORKER * runner.workers
 
-    try:
-        for batch in batches:
-            if (result := cache.get(batch)) is not None:
-                advance(len(batch.simulation))
-                waiting.append((batch, 0, iter([result]).__next__))
-            else:
-                waiting.append((batch, *runner.start(batch)))
-            while len(waiting) > 1 and is_full():
-                yield finish()
-        while waiting:
+    for batch in batches:
+        if (result := cache.get(batch)) is not None:
+            advance(len(batch.simulation))
+            waiting.append((batch, 0, iter([result]).__next__))
+        else:
+            waiting.append((batch, *runner.start(batch)))
+        while len(waiting) > 1 and is_full():
             yield finish()
-    finally:
-        runner.stop()
+    while waiting:
+        yield finish()
+
+
+def simulate_batch(chains: Sequence[Chain], batch: Batch, memory: Memory) -> BatchResult:
+    """Simulate a batch on one core. This is the `Work` of a worker process or of a cluster."""
+    if Threads not in memory:
+        memory[Threads] = Threads(chains[0], 1, lambda _: None)
+    runner: Threads = memory[Threads]
+    return runner.start(batch)[1]()
 
 
 class Threads:

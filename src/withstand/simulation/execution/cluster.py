@@ -5,6 +5,7 @@ For the same reason, the chains of uncertain inputs are made here, and travel wi
 
 import io
 import pickle
+import threading
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,13 +13,12 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Generic
 
 from withstand.core.errors import refuse
 from withstand.core.versions import code_digest, versions
 from withstand.simulation.chain import Chain, DrawnChain
-from withstand.simulation.execution.batch_result import BatchResult
-from withstand.simulation.execution.batches import Advance, Threads
+from withstand.simulation.execution.batches import Advance, AnyBatch, Memory, Result, Work
 from withstand.simulation.sampling import Batch, draws_of
 
 _PLACE = "--scheduler"
@@ -49,44 +49,66 @@ def connected(address: str) -> Iterator[Any]:
         yield client
 
 
-class Cluster:
-    """Simulates each batch on one thread of some worker. Dask redoes a dead worker's."""
+class Cluster(Generic[AnyBatch, Result]):
+    """Does some work on each batch, on one thread of some worker. Dask redoes a dead worker's.
 
-    def __init__(self, chain: Chain, client: Any, advance: Advance) -> None:
-        self._chain, self._client, self._advance = chain, client, advance
+    If it `repeats` batches, the chains of their draws stay on the cluster.
+    """
+
+    def __init__(
+        self,
+        client: Any,
+        work: Work[AnyBatch, Result],
+        chains: Sequence[Chain],
+        advance: Advance,
+        *,
+        repeats: bool = False,
+    ) -> None:
+        self._client, self._work, self._chains = client, work, chains
+        self._advance, self._repeats = advance, repeats
         with _losses_named():
             self.workers = max(sum(client.nthreads().values()), 1)
         self._sent: Any = None
+        self._draws_sent: dict[bytes, Any] = {}
         self._started: set[Any] = set()
 
-    def start(self, batch: Batch) -> tuple[int, Callable[[], BatchResult]]:
+    def start(self, batch: AnyBatch) -> tuple[int, Callable[[], Result]]:
         import cloudpickle
 
-        drawn = _packed_draws(self._chain, batch)
+        drawn = self._draws_sent.get(place := batch.simulation.tobytes()) or _Draws(
+            [_packed_draws(chain, batch) for chain in self._chains]
+        )
         with _losses_named(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             if self._sent is None:
-                # As a task, and not as scattered data, it outlives any worker.
-                packed, name = (
-                    cloudpickle.dumps(_with_draws(self._chain, {})),
-                    f"chain-{uuid.uuid4().hex}",
-                )
-                self._sent = self._client.submit(_Parcel, packed, _software(), key=name)
-            future = self._client.submit(_simulate, self._sent, batch, drawn, pure=False)
+                packed = cloudpickle.dumps([_with_draws(chain, {}) for chain in self._chains])
+                self._sent = self._kept(_Parcel(packed, _software()))
+            if self._repeats and place not in self._draws_sent:
+                drawn = self._draws_sent[place] = self._kept(drawn)
+            future = self._client.submit(_run, self._work, self._sent, batch, drawn, pure=False)
         self._started.add(future)
 
-        def wait() -> BatchResult:
+        def wait() -> Result:
             with _losses_named():
-                result: BatchResult = future.result()
+                result: Result = future.result()
             self._started.discard(future)
             self._advance(len(batch.simulation))
             return result
 
         return 1, wait
 
+    def _kept(self, thing: object) -> Any:
+        """Send something. As a task, and not as scattered data, it outlives any worker."""
+        return self._client.submit(_itself, thing, key=f"chain-{uuid.uuid4().hex}")
+
     def stop(self) -> None:
         self._started.clear()  # Dask drops a task that nobody holds
+        self._draws_sent.clear()
         self._sent = None
+
+
+def _itself(thing: object) -> object:
+    return thing
 
 
 @contextmanager
@@ -107,23 +129,41 @@ def _software() -> dict[str, str]:
     return {**versions(), "withstand's code": code_digest()[:12]}
 
 
-class _Parcel:
-    """A chain that travels as bytes, and is unpacked once in each worker."""
+class _Remembering:
+    """Something sent to a worker, beside which each of its threads keeps a `Memory`."""
+
+    def memory(self) -> Memory:
+        by_thread: dict[int, Memory] = vars(self).setdefault("_memories", {})
+        return by_thread.setdefault(threading.get_ident(), {})
+
+
+class _Draws(_Remembering):
+    """For each chain, those of a batch's draws of the uncertain inputs."""
+
+    def __init__(self, by_chain: Sequence[Mapping[int, bytes]]) -> None:
+        self.by_chain = by_chain
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Draws, (self.by_chain,)
+
+
+class _Parcel(_Remembering):
+    """Chains that travel as bytes, and are unpacked once in each worker."""
 
     def __init__(self, packed: bytes, software: dict[str, str]) -> None:
         self._packed, self._software = packed, software
-        self._chain: Chain | None = None
+        self._chains: Sequence[Chain] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Parcel, (self._packed, self._software)
 
-    def chain(self) -> Chain:
+    def chains(self) -> Sequence[Chain]:
         for name, version in _software().items():
             if version != self._software[name]:
                 problem = f"a worker has {name} {version}, and this machine {self._software[name]}"
                 raise refuse(_PLACE, f"{problem}; install the same, as results could differ")
-        self._chain = self._chain or pickle.loads(self._packed)
-        return self._chain
+        self._chains = self._chains or pickle.loads(self._packed)
+        return self._chains
 
 
 def _packed_draws(chain: Chain, batch: Batch) -> dict[int, bytes]:
@@ -161,11 +201,8 @@ def _with_draws(chain: Chain, packed: Mapping[int, bytes]) -> Chain:
     return replace(chain, uncertain=replace(chain.uncertain, make=make))
 
 
-def _simulate(
-    parcel: _Parcel, batch: Batch, drawn: Mapping[int, bytes] | None = None
-) -> BatchResult:
-    runner = Threads(_with_draws(parcel.chain(), drawn or {}), 1, lambda _: None)
-    try:
-        return runner.start(batch)[1]()
-    finally:
-        runner.stop()
+def _run(work: Work[AnyBatch, Result], parcel: _Parcel, batch: AnyBatch, drawn: _Draws) -> Result:
+    chains = list(map(_with_draws, parcel.chains(), drawn.by_chain))
+    # What is remembered of a chain with uncertain inputs could lack this batch's draws.
+    is_lasting = not chains[0].uncertain
+    return work(chains, batch, parcel.memory() if is_lasting else drawn.memory())

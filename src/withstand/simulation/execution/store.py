@@ -5,18 +5,20 @@ import io
 import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pyarrow
 
 from withstand.core.errors import refuse
 from withstand.core.notes import Note
-from withstand.simulation.execution.batch_result import BatchResult
 from withstand.simulation.sampling import Batch
 
 _SUFFIX, _UNFINISHED = ".batch", ".part"
 _DIGEST_BYTES, _SIZE_BYTES = 32, 8
 _MAPPINGS_OF_ARRAYS = ("blame", "over_time")
+_Result = TypeVar("_Result")
+"""A dataclass of arrays, and of plain values that JSON can hold."""
 
 
 class Store:
@@ -25,7 +27,7 @@ class Store:
     def __init__(self, folder: Path | None) -> None:
         self.folder, self._used = folder, set[str]()
 
-    def read(self, name: str) -> BatchResult | None:
+    def read(self, name: str, kind: type[_Result]) -> _Result | None:
         """Return a stored result. One that is missing or damaged is simply made again."""
         if self.folder is None:
             return None
@@ -38,9 +40,9 @@ class Store:
         if hashlib.sha256(name.encode() + body).digest() != digest:
             return None
         size = int.from_bytes(body[:_SIZE_BYTES])
-        return _unpacked(pyarrow.decompress(body[_SIZE_BYTES:], size, "zstd", True))
+        return kind(**_unpacked(pyarrow.decompress(body[_SIZE_BYTES:], size, "zstd", True)))
 
-    def write(self, name: str, result: BatchResult) -> None:
+    def write(self, name: str, result: object) -> None:
         if self.folder is None:
             return
         plain = _packed(result)
@@ -62,9 +64,9 @@ class Store:
                 path.unlink(missing_ok=True)
 
 
-def _packed(result: BatchResult) -> bytes:
+def _packed(result: object) -> bytes:
     """Return a result as NumPy's archive. All but its arrays is JSON, so nothing is pickled."""
-    arrays, values = {}, {"notes": [asdict(note) for note in result.notes]}
+    arrays, values = {}, dict[str, object]()
     for name, value in vars(result).items():
         if isinstance(value, np.ndarray):
             arrays[name] = value
@@ -72,42 +74,41 @@ def _packed(result: BatchResult) -> bytes:
             arrays |= {f"{name} {place}": array for place, array in enumerate(value.values())}
             values[name] = list(value)
         else:
-            values.setdefault(name, value)
+            values[name] = [*map(asdict, value)] if name == "notes" else value
     arrays["values"], archive = np.frombuffer(json.dumps(values).encode(), np.uint8), io.BytesIO()
     np.savez(archive, **arrays)  # type: ignore[arg-type]
     return archive.getvalue()
 
 
-def _unpacked(archive: bytes) -> BatchResult:
+def _unpacked(archive: bytes) -> dict[str, Any]:
     with np.load(io.BytesIO(archive)) as file:
         arrays = dict(file)
     values = json.loads(arrays.pop("values").tobytes())
-    for name in _MAPPINGS_OF_ARRAYS:
+    for name in values.keys() & _MAPPINGS_OF_ARRAYS:
         values[name] = {key: arrays.pop(f"{name} {n}") for n, key in enumerate(values[name])}
-    return BatchResult(**arrays, **values | {"notes": [Note(**note) for note in values["notes"]]})
+    if "notes" in values:
+        values["notes"] = [Note(**note) for note in values["notes"]]
+    return {**arrays, **values}
 
 
 @dataclass(frozen=True)
-class BatchCache:
+class BatchCache(Generic[_Result]):
     """The batches of one chain. `fingerprint` stands for everything that the chain depends on."""
 
     store: Store
     fingerprint: str
-    at_hand: dict[str, BatchResult] | None = None
+    kind: type[_Result]
+    at_hand: dict[str, _Result] | None = None
     """For batches that will be asked for again in this run."""
 
-    def get(self, batch: Batch) -> BatchResult | None:
+    def get(self, batch: Batch) -> _Result | None:
         name = self._name(batch)
-        return (self.at_hand or {}).get(name) or self.store.read(name)
+        return (self.at_hand or {}).get(name) or self.store.read(name, self.kind)
 
-    def put(self, batch: Batch, result: BatchResult) -> None:
+    def put(self, batch: Batch, result: _Result) -> None:
         if self.at_hand is not None and self.store.folder is None:
             self.at_hand[self._name(batch)] = result
         self.store.write(self._name(batch), result)
 
     def _name(self, batch: Batch) -> str:
-        parts = (batch.event.astype(np.int64), batch.simulation.astype(np.int64), batch.weight)
-        settings = repr((self.fingerprint, batch.is_detailed, batch.scale == 1)).encode()
-        return hashlib.sha256(settings + b"".join(part.tobytes() for part in parts)).hexdigest()[
-            :40
-        ]
+        return hashlib.sha256(self.fingerprint.encode() + batch.content()).hexdigest()[:40]

@@ -17,7 +17,15 @@ from withstand.core.service import Response, StateSolver, Steps
 from withstand.damage.batch_damage import BatchDamage
 from withstand.damage.casualties import casualty_chances
 from withstand.simulation.chain import Chain, EventRealisation
-from withstand.simulation.time_stepped import RealisedDamage, damage_from, indicator_values, recover
+from withstand.simulation.retrofit.gains import likely_gains
+from withstand.simulation.time_stepped import (
+    RealisedDamage,
+    Recovery,
+    damage_from,
+    indicator_values,
+    outcome_of,
+    recover,
+)
 from withstand.simulation.vectorised import harm_of, indicator_table
 
 _MOST_STATES = 3000
@@ -25,10 +33,13 @@ _ODD = np.uint64(0xD1342543DE82EF95)
 
 
 class Resimulated(NamedTuple):
-    """The simulations that a choice changes, as `rows` among all, with their new indicators."""
+    """The simulations that a choice changes, as `rows` of a batch, with their new indicators."""
 
     rows: Integers
     values: Floats
+    work: float
+    """How many simulations of a time-stepped system that was worth."""
+    missed_gaps: int
 
 
 class StateCache:
@@ -72,38 +83,60 @@ def _state_hashes(steps: Steps) -> Items:
 class SteppedRetrofit:
     """Simulations of a time-stepped system that drew the same damage.
 
-    `pair` is their event without and with the retrofits. `work` counts the simulations redone.
+    `pair` is their event without and with the retrofits. States are reused from choice to choice
+    unless it `is_kept` for later batches, whose results must not depend on the earlier ones.
     """
 
-    def __init__(self, chain: Chain, rows: Integers, pair: Sequence[EventRealisation]) -> None:
-        self._chain, self._rows, self._hazard = chain, rows, pair[0].hazard
+    def __init__(
+        self, chain: Chain, rows: Integers, pair: Sequence[EventRealisation], *, is_kept: bool
+    ) -> None:
+        self._chain, self._hazard = chain, pair[0].hazard
+        self.rows, self.service = rows, chain.service
         self._damage = {cause: [damage_from(r, cause) for r in pair] for cause in chain.causes}
         self.changed = np.unique(
             np.concatenate([_differing(*two) for two in self._damage.values()])
         )
-        self._known: dict[bytes, Floats] = {}
-        canonical_steps = chain.service.canonical_steps
+        self.work_to_search = 2.0 ** min(len(self.changed), 60), float(len(self.changed))
+        self._known: dict[bytes, Resimulated] = {}
+        self._gains: dict[bytes, tuple[Integers, Floats]] = {}
+        canonical_steps = None if is_kept else chain.service.canonical_steps
         self._states = StateCache(canonical_steps) if canonical_steps else None
-        self.work, self.missed_gaps = 0.0, 0
-        self.work_for_all = float(2.0 ** min(len(self.changed), 60))
 
     def resimulate(self, chosen: Flags, solve: StateSolver) -> Resimulated | None:
         if not (chosen_here := chosen[self.changed]).any():
             return None
-        if (key := chosen_here.tobytes()) not in self._known:
-            if self._states is not None:
-                solve = partial(self._states.solve, solve)
-            by_cause = {
-                cause: recover(self._chain, _mixed(plain, upgraded, chosen), solve)
-                for cause, (plain, upgraded) in self._damage.items()
-            }
-            self._known[key] = indicator_values(self._chain, self._hazard, by_cause)
-            gaps = np.concatenate([recovery.response.gaps for recovery in by_cause.values()])
-            self.missed_gaps += int((~(gaps <= self._chain.service.wanted_gap)).sum())
-            self.work += 1
-        return Resimulated(self._rows, np.tile(self._known[key], (len(self._rows), 1)))
+        if chosen_here.tobytes() not in self._known:
+            self._recover(chosen, partial(self._states.solve, solve) if self._states else solve)
+        return self._known[chosen_here.tobytes()]
 
-    def casualties(self, weight: Floats) -> Floats | float:
+    def gains(self, chosen: Flags, solve: StateSolver) -> tuple[Integers, Floats]:
+        """Return the objects that are left to retrofit, with about what each would save."""
+        if not len(left := self.changed[~chosen[self.changed]]):
+            return left, np.zeros((0, len(self._chain.indicators)))
+        if (key := chosen[self.changed].tobytes()) not in self._gains:
+            outcome = outcome_of(self._chain, self._hazard, self._recover(chosen, solve))
+            objects, upgraded = outcome.harm.object, self._damage[None][1]
+            _, here, there = np.intersect1d(objects, upgraded.objects, True, return_indices=True)
+            retrofitted = np.array(Consequences.none(len(objects)))
+            retrofitted[:, here] = np.array(upgraded.consequences)[:, there]
+            gains = likely_gains(self._chain, outcome, Consequences(*retrofitted))
+            is_left = np.isin(objects, left)
+            self._gains[key] = objects[is_left], gains[is_left]
+        return self._gains[key]
+
+    def _recover(self, chosen: Flags, solve: StateSolver) -> dict[str | None, Recovery]:
+        by_cause = {
+            cause: recover(self._chain, _mixed(plain, upgraded, chosen), solve)
+            for cause, (plain, upgraded) in self._damage.items()
+        }
+        values = indicator_values(self._chain, self._hazard, by_cause)
+        gaps = np.concatenate([recovery.response.gaps for recovery in by_cause.values()])
+        missed = int((~(gaps <= self.service.wanted_gap)).sum())
+        redone = Resimulated(self.rows, np.tile(values, (len(self.rows), 1)), 1.0, missed)
+        self._known[chosen[self.changed].tobytes()] = redone
+        return by_cause
+
+    def casualties(self) -> Floats | float:
         return 0.0
 
 
@@ -125,14 +158,22 @@ def _mixed(plain: RealisedDamage, upgraded: RealisedDamage, chosen: Flags) -> Re
 
 
 class VectorisedRetrofit:
-    """Simulations of one event in a vectorised system. `pair` has a row of states for each."""
+    """Simulations of one event in a vectorised system. `pair` has a row of states for each.
+
+    `weight` is the sum of theirs.
+    """
 
     def __init__(
-        self, chain: Chain, rows: Integers, simulations: Integers, pair: Sequence[EventRealisation]
+        self,
+        chain: Chain,
+        rows: Integers,
+        simulations: Integers,
+        pair: Sequence[EventRealisation],
+        weight: float,
     ) -> None:
-        self._chain, self._rows, self._simulations = chain, rows, simulations
+        self._chain, self._simulations, self._weight = chain, simulations, weight
+        self.rows, self.service, self.work_to_search = rows, chain.service, (0.0, 0.0)
         self._hazard, self._damage = pair[0].hazard, {}
-        self.work, self.missed_gaps, self.work_for_all = 0.0, 0, 0.0
         for cause in chain.causes:
             both = (BatchDamage(drawn.damage, cause).of(drawn.states) for drawn in pair)
             firsts, harmed, damage = zip(*both, strict=True)
@@ -149,18 +190,18 @@ class VectorisedRetrofit:
         simulation, objects, *_ = self._damage[None]
         if not len(touched := np.unique(simulation[chosen[objects]])):
             return None
-        by_cause, self.work = {}, self.work + 1 + len(objects) / 10_000
+        by_cause, work = {}, 1 + len(objects) / 10_000
         for cause, (simulation, objects, is_upgraded, damage) in self._damage.items():
             kept = np.flatnonzero((chosen[objects] == is_upgraded) & np.isin(simulation, touched))
             first = np.append(np.searchsorted(simulation[kept], touched), len(kept))
             numbers = self._simulations[touched]
             by_cause[cause] = harm_of(self._chain, numbers, first, objects[kept], damage.of(kept))
         values, _ = indicator_table(self._chain, self._hazard, by_cause)
-        return Resimulated(self._rows[touched], values)
+        return Resimulated(self.rows[touched], values, work, 0)
 
-    def casualties(self, weight: Floats) -> Floats | float:
-        """By level of injury and object: the chance left with the retrofits, by these weights."""
+    def casualties(self) -> Floats | float:
+        """By level of injury and object: the weighted chance that is left with the retrofits."""
         objects, chances = self._casualties
         left = np.zeros((len(chances), len(self._chain.objects)))
-        left[:, objects] = weight[self._rows].sum() * chances
+        left[:, objects] = self._weight * chances
         return left

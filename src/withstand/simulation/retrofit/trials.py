@@ -1,180 +1,201 @@
-"""Trying retrofits on any choice of objects, redoing only what each choice changes."""
+"""Trying retrofits on any choice of objects, redoing only what each choice changes.
 
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from functools import partial
+The simulations are dealt into batches, by a rule that depends on the study alone. A *row* is a
+position among all the simulations.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from withstand.core.arrays import Flags, Floats, Integers
-from withstand.core.notes import Notes
-from withstand.core.service import Service, StateSolver
+from withstand.core.arrays import Flags, Floats, Integers, Items, sum_by
 from withstand.damage.casualties import CASUALTIES
-from withstand.simulation.chain import Chain, EventRealisation, WeightedEvent, realise
-from withstand.simulation.retrofit.resimulation import (
-    Resimulated,
-    SteppedRetrofit,
-    VectorisedRetrofit,
+from withstand.simulation.chain import Chain
+from withstand.simulation.retrofit.trial_batches import (
+    TrialBatch,
+    TrialResult,
+    first_alike,
+    paired_events,
 )
-from withstand.simulation.sampling import Batch, at_draw, group_by_event, rows_by_draw
+from withstand.simulation.sampling import Batch, draws_of
 
-_SIMULATIONS_AT_ONCE = 500
-_TASKS_PER_WORKER = 8
-_Group = SteppedRetrofit | VectorisedRetrofit
-_Alike = dict[tuple[object, ...], tuple[list[int], list[EventRealisation]]]
-
-
-class _Groups(NamedTuple):
-    """Groups of simulations, with the service that they have in common."""
-
-    service: Service
-    members: Sequence[_Group]
+QUICK_EFFORT = 20_000
+"""Simulations of less effort than this take about a second together."""
+_BATCH_EFFORT = 3000
+_PER_SIMULATION, _PER_GENERATED_EVENT, _PER_VECTORISED_DAMAGE = 20.0, 200.0, 0.02
+_RunBatches = Callable[[Iterable[TrialBatch]], Iterable[tuple[TrialBatch, TrialResult]]]
 
 
-class _Tried(NamedTuple):
-    """A group of simulations under each choice, and what that took."""
+class Changes(NamedTuple):
+    """The simulations that a choice changes, with their new indicators."""
 
-    by_choice: list[Resimulated | None]
-    work: float
-    missed_gaps: int
-    changed: Integers
-    work_for_all: float
-    casualties: Floats | float
+    rows: Integers
+    values: Floats
+
+
+def effort_of(chain: Chain, damaged: Items) -> Floats:
+    """Return by simulation roughly its work. The unit is one repair in a time-stepped system."""
+    count = np.bitwise_count(damaged).sum(axis=1)
+    effort = (1 + count) * _PER_VECTORISED_DAMAGE if chain.service.toll else _PER_SIMULATION + count
+    is_generated = any(event.damage is None for event in chain.events)
+    return np.asarray(effort + _PER_GENERATED_EVENT * is_generated, np.float64)
 
 
 class Trials:
-    """`upgraded` is the `plain` chain with all the retrofits. `keep` holds the damage in memory."""
+    """The `chains` are a case without any of the retrofits, and with all of them.
+
+    If it `repeats` the same simulations under many choices, the workers keep their damage.
+    """
 
     def __init__(
-        self, plain: Chain, upgraded: Chain, batches: Sequence[Batch], workers: int, *, keep: bool
+        self,
+        chains: Sequence[Chain],
+        batches: Sequence[Batch],
+        effort: Floats,
+        run: _RunBatches,
+        *,
+        repeats: bool,
     ) -> None:
-        self._chains, self._workers, self._keep = (plain, upgraded), workers, keep
-        self._makers = list(self._group_makers(batches))
-        self._kept: dict[int, _Groups] = {}
-        self._weight = np.concatenate([batch.scale * batch.weight for batch in batches])
-        self._local = threading.local()
-        self.is_touched = np.zeros(len(plain.objects), bool)
+        self._chain, self._effort, self._run, self._repeats = chains[0], effort, run, repeats
+        self._all = Batch(
+            np.concatenate([batch.event for batch in batches]),
+            np.concatenate([batch.simulation for batch in batches]),
+            np.concatenate([batch.scale * batch.weight for batch in batches]),
+            1.0,
+        )
+        self._stand_in = _stand_ins(chains, batches)
+        self._has_surveyed, self._done = False, set[int]()
+        objects = len(self._chain.objects)
+        self.is_touched = np.zeros(objects, bool)
         """By object: whether its retrofit changes any simulation."""
-        self._casualties = np.zeros((len(CASUALTIES), len(plain.objects)))
+        self._casualties = np.zeros((len(CASUALTIES), objects))
         self.deaths = self._casualties[0]
         """By object: the chance of death that its retrofit leaves."""
-        self.work, self.work_for_all, self.missed_gaps = 0.0, 0.0, 0
-        self._pool, self._is_first = ThreadPoolExecutor(workers), True
+        self.work_to_search = np.zeros(2)
+        """The simulations to redo for every set of those objects, and for each object alone."""
+        self.work, self.missed_gaps = 0.0, 0
 
-    def close(self) -> None:
-        self._pool.shutdown(wait=False, cancel_futures=True)
+    def resimulate(
+        self,
+        choices: Sequence[Integers],
+        wanted: Sequence[Integers] | None = None,
+        advance: Callable[[int, int], None] | None = None,
+    ) -> list[Changes]:
+        """Return what each choice of objects changes, in its `wanted` rows or else in all.
 
-    def resimulate(self, choices: Sequence[Flags]) -> list[list[Resimulated]]:
-        """Return what each choice changes. The first call also fills in the public figures."""
-        changes: list[list[Resimulated]] = [[] for _ in choices]
-        tasks = min(len(self._makers), self._workers * _TASKS_PER_WORKER if self._keep else 2000)
-        shares = np.array_split(np.arange(len(self._makers)), tasks)
-        for share in self._pool.map(partial(self._try, choices), shares):
-            for tried in share:
-                self.work += tried.work
-                self.missed_gaps += tried.missed_gaps
-                if self._is_first:
-                    self.is_touched[tried.changed] = True
-                    self.work_for_all += tried.work_for_all
-                    self._casualties += tried.casualties
-                for of_choice, change in zip(changes, tried.by_choice, strict=True):
-                    of_choice.extend([change] if change else [])
-        self._is_first = False
-        return changes
+        The first call on all the rows also fills in the public figures.
+        """
+        found = [[Changes(np.zeros(0, np.int64), self._no_values)] for _ in choices]
+        for rows, tried, result in self._results(choices, wanted, advance, with_gains=False):
+            for place in np.unique(result.choice).tolist():
+                here = result.choice == place
+                found[tried[place]].append(Changes(rows[result.row[here]], result.values[here]))
+        return [self._for_all_alike(parts) for parts in found]
 
-    def _try(self, choices: Sequence[Flags], numbers: Integers) -> list[_Tried]:
-        tried = []
-        for number in numbers.tolist():
-            groups = self._kept.get(number) or self._makers[number]()
-            if self._keep:
-                self._kept[number] = groups
-            solve = self._solver(groups.service)
-            for group in groups.members:
-                group.work, group.missed_gaps = 0.0, 0
-                by_choice = [group.resimulate(chosen, solve) for chosen in choices]
-                casualties = group.casualties(self._weight) if self._is_first else 0.0
-                spent = group.work, group.missed_gaps, group.changed, group.work_for_all
-                tried.append(_Tried(by_choice, *spent, casualties))
-        return tried
+    def with_gains(self, choice: Integers) -> tuple[Changes, Callable[[Floats], Floats]]:
+        """Return what a choice changes, and a guess at what each further retrofit would gain.
 
-    def _solver(self, service: Service) -> StateSolver:
-        """Return this thread's solver, which is made anew when a draw has another service."""
-        if getattr(self._local, "service", None) is not service:
-            self._local.service, self._local.solve = service, service.start()
-        solve: StateSolver = self._local.solve
-        return solve
+        The guess takes what a unit of each indicator counts for, by row and indicator, and returns
+        the sum of that by object.
+        """
+        found, gains = [Changes(np.zeros(0, np.int64), self._no_values)], []
+        for rows, _, result in self._results([choice], None, None, with_gains=True):
+            found.append(Changes(rows[result.row], result.values))
+            gains.append((rows[result.gain_at[:, 0]], result.gain_at[:, 1], result.gains))
+        row, objects, amounts = map(np.concatenate, zip(*gains, strict=True))
 
-    def _group_makers(self, batches: Sequence[Batch]) -> Iterator[Callable[[], _Groups]]:
-        """Yield a function for each group or each draw, so that its damage is found on a worker."""
-        chain, start, alike = self._chains[0], 0, _Alike()
-        for batch in batches:
-            if chain.uncertain:
-                for rows in rows_by_draw(chain, batch):
-                    yield partial(self._groups_of_draw, batch, rows, start)
-            else:
-                among_all = start + np.arange(len(batch.simulation))
-                for make in _makers(self._chains, batch, among_all, alike):
-                    yield partial(_alone, chain.service, make)
-            start += len(batch.simulation)
-        for make in _makers_of_alike(chain, alike):
-            yield partial(_alone, chain.service, make)
+        def by_object(slopes: Floats) -> Floats:
+            pooled = np.zeros_like(slopes)
+            np.add.at(pooled, self._stand_in, slopes)
+            return sum_by(objects, (pooled[row] * amounts).sum(axis=1), len(self.is_touched))
 
-    def _groups_of_draw(self, batch: Batch, rows: Integers, start: int) -> _Groups:
-        (plain, part), (upgraded, _) = (at_draw(chain, batch, rows) for chain in self._chains)
-        self._weight[start + rows] = part.scale * part.weight
-        alike = _Alike()
-        makers = [*_makers((plain, upgraded), part, start + rows, alike)]
-        makers += _makers_of_alike(plain, alike)
-        return _Groups(plain.service, [make() for make in makers])
+        return self._for_all_alike(found), by_object
 
+    @property
+    def _no_values(self) -> Floats:
+        return np.zeros((0, len(self._chain.indicators)))
 
-def _alone(service: Service, make: Callable[[], _Group]) -> _Groups:
-    return _Groups(service, [make()])
+    def _for_all_alike(self, parts: Sequence[Changes]) -> Changes:
+        """Join some changes, and give those of each stand-in to all that it stands for."""
+        rows, values = map(np.concatenate, zip(*parts, strict=True))
+        place = np.full(len(self._stand_in), -1)
+        place[rows] = np.arange(len(rows))
+        alike = np.flatnonzero(place[self._stand_in] >= 0)
+        return Changes(alike, values[place[self._stand_in[alike]]])
 
+    def _results(
+        self,
+        choices: Sequence[Integers],
+        wanted: Sequence[Integers] | None,
+        advance: Callable[[int, int], None] | None,
+        *,
+        with_gains: bool,
+    ) -> Iterator[tuple[Integers, Integers, TrialResult]]:
+        """Yield each batch's rows, the numbers of the choices that it has, and its result."""
+        is_survey = wanted is None and not self._has_surveyed
+        is_wanted: Flags = np.broadcast_to(True, (len(choices), len(self._stand_in)))
+        needed = np.unique(self._stand_in)
+        if wanted is not None:
+            is_wanted = np.zeros(is_wanted.shape, bool)
+            for flags, rows in zip(is_wanted, wanted, strict=True):
+                flags[self._stand_in[rows]] = True
+            needed = np.flatnonzero(is_wanted.any(axis=0))
+        parts = [(rows, np.flatnonzero(is_wanted[:, rows].any(1))) for rows in self._dealt(needed)]
+        batches = (
+            TrialBatch(
+                self._all.event[rows],
+                self._all.simulation[rows],
+                self._all.weight[rows],
+                1.0,
+                choices=[choices[number] for number in tried],
+                wanted=is_wanted[:, rows][tried],
+                repeats=self._repeats,
+                with_casualties=is_survey and self._chain.service.toll is not None,
+                with_gains=with_gains,
+            )
+            for rows, tried in parts
+        )
+        for done, (part, (batch, result)) in enumerate(zip(parts, self._run(batches), strict=True)):
+            is_new = np.array([trial not in self._done for trial in result.trial.tolist()], bool)
+            self._done.update(result.trial.tolist())
+            self.work += float(result.work[is_new].sum())
+            self.missed_gaps += int(result.missed_gaps[is_new].sum())
+            if is_survey:
+                self.is_touched[result.changed] = True
+                self.work_to_search += result.work_to_search
+                self._casualties += result.casualties if batch.with_casualties else 0.0
+            if advance:
+                advance(done + 1, len(parts))
+            yield *part, result
+        self._has_surveyed |= is_survey
 
-def _makers(
-    chains: Sequence[Chain], batch: Batch, among_all: Integers, alike: _Alike
-) -> Iterator[Callable[[], _Group]]:
-    """Yield a function for each group of a batch, but file those that may recur under `alike`."""
-    chain = replace(chains[0], events=())  # so that a group that is kept holds no hazard
-    by_event = (group_by_event(variant, batch, Notes()) for variant in chains)
-    for (plain, places), (upgraded, _) in zip(*by_event, strict=True):
-        events, numbers, rows = (plain, upgraded), batch.simulation[places], among_all[places]
-        if chain.service.toll or plain.damage is None:
-            size = 1 if plain.damage is None else _SIMULATIONS_AT_ONCE
-            for at in range(0, len(rows), size):
-                yield partial(_group, chain, events, rows[at : at + size], numbers[at : at + size])
-            continue
-        pair = [_realise_all(event, numbers) for event in events]
-        for place, row in enumerate(rows.tolist()):
-            key = (plain, *(drawn.states[place].tobytes() for drawn in pair))
-            if key not in alike:
-                alike[key] = [], [replace(d, states=d.states[place]) for d in pair]
-            alike[key][0].append(row)
-
-
-def _makers_of_alike(chain: Chain, alike: _Alike) -> Iterator[Callable[[], _Group]]:
-    bare = replace(chain, events=())
-    for rows, pair in alike.values():
-        yield partial(SteppedRetrofit, bare, np.array(rows), pair)
-
-
-def _group(
-    chain: Chain, events: Sequence[WeightedEvent], rows: Integers, numbers: Integers
-) -> _Group:
-    pair = [_realise_all(event, numbers) for event in events]
-    if chain.service.toll:
-        return VectorisedRetrofit(chain, rows, numbers, pair)
-    return SteppedRetrofit(chain, rows, [replace(d, states=d.states[0]) for d in pair])
+    def _dealt(self, rows: Integers) -> list[Integers]:
+        """Split some rows into batches of about equal effort. A draw's rows stay together."""
+        if not len(rows):
+            return []
+        draws = np.arange(len(rows))
+        if self._chain.uncertain:
+            draws = draws_of(self._chain, self._all.simulation[rows])
+            rows, draws = rows[np.argsort(draws, kind="stable")], np.sort(draws)
+        before = np.cumsum(self._effort[rows]) - self._effort[rows]
+        place = before[np.searchsorted(draws, draws)] // _BATCH_EFFORT
+        return np.split(rows, np.flatnonzero(np.diff(place)) + 1)
 
 
-def _realise_all(event: WeightedEvent, simulations: Integers) -> EventRealisation:
-    """Return an event with a row of states for each simulation; a generated one has just one."""
-    if event.damage is not None:
-        states = event.damage.draw(simulations)
-        return EventRealisation(event.hazard, event.event, event.damage, states)
-    realisation = realise(event, int(simulations[0]), Notes())
-    return replace(realisation, states=realisation.states[None], occurrence=None)
+def _stand_ins(chains: Sequence[Chain], batches: Sequence[Batch]) -> Integers:
+    """Return by row the first that has the same damage, without and with the retrofits."""
+    stand_in, start = np.arange(sum(len(batch.simulation) for batch in batches)), 0
+    if chains[0].uncertain or chains[0].service.toll:
+        return stand_in
+    first: dict[tuple[object, ...], int] = {}
+    for batch in batches:
+        for events, rows in paired_events(chains, batch):
+            if states := [e.damage.draw(batch.simulation[rows]) for e in events if e.damage]:
+                alike = first_alike(states)
+                for place in np.unique(alike):
+                    key = (events[0], *(drawn[place].tobytes() for drawn in states))
+                    stand_in[start + rows[place]] = first.setdefault(key, start + rows[place])
+                stand_in[start + rows] = stand_in[start + rows[alike]]
+        start += len(batch.simulation)
+    return stand_in

@@ -1,21 +1,32 @@
 """Running the simulations of a study's cases, or taking them from an earlier run."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from withstand.core.arrays import Integers
+from withstand.core.arrays import Floats, Integers
 from withstand.core.notes import counted
 from withstand.decision.criteria import Judgement, judge
 from withstand.simulation.chain import Chain
 from withstand.simulation.damage_states import rare_damage
 from withstand.simulation.execution.batch_result import BatchResult, SimulationResults, gather
-from withstand.simulation.execution.batches import Advance, Runner, Threads, run_batches
+from withstand.simulation.execution.batches import (
+    Advance,
+    Runner,
+    Threads,
+    run_batches,
+    simulate_batch,
+)
 from withstand.simulation.execution.cluster import Cluster
+from withstand.simulation.execution.cores import Cores, OnCores, ThreadsThenProcesses
 from withstand.simulation.execution.store import BatchCache, Store
+from withstand.simulation.retrofit.trial_batches import TrialBatch, TrialResult, try_batch
+from withstand.simulation.retrofit.trials import QUICK_EFFORT, Trials, effort_of
 from withstand.simulation.sampling import (
     Batch,
     draws_of,
@@ -67,6 +78,17 @@ class SimulatedCase:
             return None
         draws: Integers = self.results.simulations[DRAW].to_numpy()
         return draws if len(np.unique(draws)) < len(draws) else None
+
+    @property
+    def effort(self) -> Floats:
+        """By simulation: roughly the work of running it again, in states of the system."""
+        return effort_of(self.case.chain, self.results.damaged)
+
+    @property
+    def distinct_effort(self) -> Floats:
+        """The same, but zero for one that gave the same as an earlier one, and is run with it."""
+        names = [indicator.name for indicator in self.case.chain.indicators]
+        return np.where(self.results.simulations[names].duplicated(), 0.0, self.effort)
 
     def uncertainty_summary(self) -> UncertaintySummary | None:
         if self.case.uncertainty is None:
@@ -168,38 +190,83 @@ class Simulator:
         return simulated
 
     def run_batches(
-        self, case: Case, chain: Chain, batches: Iterable[Batch], tag: str
+        self, case: Case, chain: Chain, batches: Sequence[Batch], tag: str
     ) -> Iterator[tuple[Batch, BatchResult]]:
         """Run batches of a changed `chain` of the case. `tag` names the change, for the store."""
-        return self._finished(case, chain, batches, tag, lambda _: None)
+        return self._finished(case, chain, batches, tag, _unreported)
 
     def _finished(
         self,
         case: Case,
         chain: Chain,
-        batches: Iterable[Batch],
+        batches: Sequence[Batch],
         tag: str,
         advance: Advance,
         in_memory: dict[str, BatchResult] | None = None,
     ) -> Iterator[tuple[Batch, BatchResult]]:
-        fingerprint = self.sources.fingerprint(case.variant.settings, case.conditions) + tag
-        if case.uncertainty and chain.uncertain:
-            fingerprint += repr((case.uncertainty.fingerprint, chain.uncertain.cycle))
-        if chain.uncertain and chain.uncertain.is_costly:
-            chain = replace(chain, uncertain=chain.uncertain.mapped(self._of_unchanged_files))
+        cache = BatchCache(self.store, self._fingerprint(case) + tag, BatchResult, in_memory)
+        chain = self._guarded(chain)
+        runner: Runner[Batch, BatchResult]
         with case.variant.locations.locating():
-            runner: Runner = (
-                Threads(chain, self.workers, advance)
-                if self.client is None
-                else Cluster(chain, self.client, advance)
-            )
-            cache = BatchCache(self.store, fingerprint, in_memory)
-            yield from run_batches(runner, batches, cache, advance)
+            if self.client is not None:
+                runner = Cluster(self.client, simulate_batch, [chain], advance)
+            elif 1 < self.workers <= len(batches) / 2:
+                runner = ThreadsThenProcesses(self._cores, chain, advance)
+            else:
+                runner = Threads(chain, self.workers, advance)
+            try:
+                yield from run_batches(runner, batches, cache, advance)
+            finally:
+                runner.stop()
 
-    def _of_unchanged_files(self, drawn: Chain) -> Chain:
-        """Refuse a draw's chain if a file that it may have read again is not as it was hashed."""
-        self.sources.check_unchanged()
-        return drawn
+    @contextmanager
+    def trials(self, plain: SimulatedCase, upgraded: Case, *, repeats: bool) -> Iterator[Trials]:
+        """Yield the means to run a case's simulations again, with some of the `upgraded` objects.
+
+        A search `repeats` its simulations under many choices. Where a pass over them all is too
+        quick to be worth a file or a journey, that is done on this machine and is not stored.
+        """
+        case, effort = plain.case, plain.effort
+        chains = [self._guarded(case.chain), self._guarded(upgraded.chain)]
+        is_quick = repeats and plain.distinct_effort.sum() < QUICK_EFFORT
+        runner: Runner[TrialBatch, TrialResult] = (
+            OnCores(self._cores, try_batch, chains, _unreported, repeats=repeats)
+            if self.client is None or is_quick
+            else Cluster(self.client, try_batch, chains, _unreported, repeats=repeats)
+        )
+        fingerprint = f"trials {self._fingerprint(case)} {self._fingerprint(upgraded)}"
+        cache = BatchCache(Store(None) if is_quick else self.store, fingerprint, TrialResult)
+        run = partial(run_batches, runner, cache=cache, advance=_unreported)
+        try:
+            yield Trials(chains, plain.batches, effort, run, repeats=repeats)
+        finally:
+            runner.stop()
+
+    @cached_property
+    def _cores(self) -> Cores:
+        return Cores(self.workers)
+
+    def _fingerprint(self, case: Case) -> str:
+        fingerprint = self.sources.fingerprint(case.variant.settings, case.conditions)
+        if case.uncertainty and case.chain.uncertain:
+            fingerprint += repr((case.uncertainty.fingerprint, case.chain.uncertain.cycle))
+        return fingerprint
+
+    def _guarded(self, chain: Chain) -> Chain:
+        if not (chain.uncertain and chain.uncertain.is_costly):
+            return chain
+        guard = partial(_of_unchanged_files, self.sources)
+        return replace(chain, uncertain=chain.uncertain.mapped(guard))
+
+
+def _of_unchanged_files(sources: Sources, drawn: Chain) -> Chain:
+    """Refuse a draw's chain if a file that it may have read again is not as it was hashed."""
+    sources.check_unchanged()
+    return drawn
+
+
+def _unreported(count: int) -> None:
+    """Advance no progress line."""
 
 
 def _with_inputs(case: Case, results: SimulationResults) -> SimulationResults:

@@ -15,9 +15,11 @@ from withstand.decision.criteria import overall
 from withstand.decision.risk.branches import Branches
 from withstand.decision.risk.grading import ObjectiveEstimate
 from withstand.decision.statistics import describe
-from withstand.study.conditions import Scenario
+from withstand.simulation.indicators import TOTAL_COST
+from withstand.study.conditions import Risk, Scenario
 from withstand.study.evaluate.grading import branches_of, grades_of, withhold_grades
 from withstand.study.evaluate.simulator import SimulatedCase
+from withstand.study.prepare.check_criteria import MONETISED
 
 
 class StressTestOutcome(TypedDict):
@@ -101,10 +103,28 @@ def mean_loss(
         combined = branches.ensemble.mean(figures)
         return Estimate(float(combined[0]), float(branches.error(combined, figures[:, 0])))
     tests, subtracted = tests_of(cases), tests_of(less)
-    names = [name for name in tests if not isinstance(tests[name].case.conditions, Scenario)]
-    means = [_of_test(tests[name], subtracted.get(name), indicator) for name in names or tests]
+    names = [name for name, part in zip(tests, parts_of_mean(cases), strict=True) if part]
+    means = [_of_test(tests[name], subtracted.get(name), indicator) for name in names]
     # The tests share their draws, so their errors are added as if they were fully correlated.
     return Estimate(*np.mean([(mean.value, mean.error) for mean in means], axis=0).tolist())
+
+
+def parts_of_mean(cases: Sequence[SimulatedCase]) -> list[float]:
+    """Return the weight of each case in `mean_loss`. Scenarios count only if there is no other."""
+    if has_risk(cases):
+        parts = [path.weight if (path := simulated.case.branch) else 0.0 for simulated in cases]
+    else:
+        parts = [float(not isinstance(simulated.case.conditions, Scenario)) for simulated in cases]
+    return [part / sum(parts) if any(parts) else 1 / len(parts) for part in parts]
+
+
+def prices_of(simulated: SimulatedCase, indicator: str) -> Floats:
+    """Return what a unit of each of a case's indicators adds to one, which may be `monetised`."""
+    conditions, prices = simulated.case.conditions, {indicator: 1.0}
+    if indicator == MONETISED:
+        prices = dict(conditions.prices) if isinstance(conditions, Risk) else {}
+        prices[TOTAL_COST] = 1.0 + prices.get(TOTAL_COST, 0.0)
+    return np.array([prices.get(loss.name, 0.0) for loss in simulated.case.chain.indicators])
 
 
 def _annual(branches: Branches, indicator: str) -> Floats:

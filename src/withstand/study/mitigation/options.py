@@ -1,7 +1,7 @@
 """What each option would bring, and which objects matter the most."""
 
 from collections.abc import Sequence
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,10 @@ from withstand.study.evaluate.variant_outcome import (
     variant_outcome,
 )
 from withstand.study.loading import ResolvedStudy, varied
+from withstand.study.mitigation.racing import Entry, tried_entries
 from withstand.study.mitigation.settings import Mitigation
-from withstand.study.mitigation.works import Retrofits, as_changes, trying
+from withstand.study.mitigation.tried import Tried
+from withstand.study.mitigation.works import as_changes
 from withstand.study.prepare.check_criteria import MONETISED
 
 _KEY = Key("mitigation")
@@ -33,6 +35,10 @@ class OptionSummary(VariantOutcome):
     benefit: float
     annual_benefit: float | None
     standard_error: float
+    simulations: NotRequired[int]
+    """Those of all tests and branches that it was tried on."""
+    stopped_early: NotRequired[bool]
+    """Whether the others are estimated from those. The `standard_error` allows for that."""
     benefit_cost_ratio: float | None
     net_value: float | None
     changes_intact_service: bool
@@ -50,47 +56,49 @@ class CriticalObject(TypedDict):
 def option_results(
     baseline: Baseline, settings: Mitigation, is_money: bool
 ) -> dict[str, OptionSummary]:
-    summaries, progress = {}, baseline.simulator.progress
-    for name, study in baseline.study.options.items():
-        cases = baseline.run(study, _KEY / "options" / name, name, paired=True)
-        summaries[name] = _appraise(baseline, settings, name, cases, is_money)
-    for group in _disjoint_groups(baseline, settings):
-        progress(label := f"works: {listing(group, 3)}", 0, len(group))
-        with trying(baseline, baseline.cases, group, _KEY / "options") as trials:
-            retrofitted = trials.under([ids for _, ids in group.values()])
-            for name, cases in zip(group, retrofitted, strict=True):
-                summaries[name] = _appraise(baseline, settings, name, cases, is_money)
-        progress(label, len(group), len(group))
+    summaries, entries, objects = {}, {}, baseline.objects
+    for name, option in settings.options.items():
+        key = _KEY / "options" / name
+        if option.applies_to:
+            ids = objects.ids[objects_named(option.applies_to, objects, key)]
+            entries[name] = Entry(option, set(ids), option.cost)
+        else:
+            cases = baseline.run(baseline.study.options[name], key, name, paired=True)
+            summaries[name] = _appraise(
+                baseline, settings, name, Tried(baseline.cases, cases), is_money
+            )
+    for name, tried in tried_entries(
+        baseline, settings, baseline.cases, entries, _KEY / "options", with_verdicts=True
+    ):
+        summaries[name] = _appraise(baseline, settings, name, tried, is_money)
     return {name: summaries[name] for name in settings.options}
 
 
 def _appraise(
-    baseline: Baseline,
-    settings: Mitigation,
-    name: str,
-    cases: Sequence[SimulatedCase],
-    is_money: bool,
+    baseline: Baseline, settings: Mitigation, name: str, tried: Tried, is_money: bool
 ) -> OptionSummary:
-    """Return the cost-benefit analysis of the option whose simulations are `cases`."""
-    indicator, cost = settings.indicator, settings.options[name].cost
-    outcome = variant_outcome(cases, baseline.terms)
+    """Return the cost-benefit analysis of an option."""
+    indicator, cost, cases = settings.indicator, settings.options[name].cost, tried.after
+    outcome = tried.outcome(baseline.terms)
     is_unsure = outcome["verdict"] == "undecided" and not outcome["withheld"]
     if is_unsure and any(simulated.is_automatic for simulated in cases):
         # The study stopped when its own verdict was decided. The option may need more draws.
         longer = baseline.run(_as_study(baseline, settings, name), _KEY, name)
         outcome = variant_outcome(longer, baseline.terms)
-    tests, before = dict(outcome["stress_tests"]), tests_of(baseline.cases)
-    for test, after in tests_of(cases).items() if indicator != MONETISED else ():
-        avoided = mean_loss([before[test]], indicator, less=[after])
+    tests = dict(outcome["stress_tests"])
+    for test in tests_of(cases) if indicator != MONETISED else ():
+        avoided = tried.benefit(indicator, test)
         tests[test] = {**tests[test], "benefit": avoided.value, "standard_error": avoided.error}
     outcome = {**outcome, "stress_tests": tests}
-    benefit, is_annual = mean_loss(baseline.cases, indicator, less=cases), has_risk(cases)
+    benefit, is_annual = tried.benefit(indicator), has_risk(cases)
     worth = benefit.value * settings.present_value if is_annual and is_money else None
     return {
         "cost": cost,
         "benefit": benefit.value,
         "annual_benefit": benefit.value if is_annual else None,
         "standard_error": benefit.error,
+        "simulations": tried.simulations,
+        "stopped_early": bool(tried.samples),
         "benefit_cost_ratio": worth / cost if worth is not None and cost else None,
         "net_value": None if worth is None else worth - cost,
         **outcome,
@@ -122,23 +130,6 @@ def _note_uncounted(baseline: Baseline, cases: Sequence[SimulatedCase], key: Key
     return is_changed
 
 
-def _disjoint_groups(baseline: Baseline, settings: Mitigation) -> Sequence[Retrofits]:
-    """Group the options that are retrofits so that no two in a group share an object."""
-    objects = baseline.objects
-    groups: list[dict[str, tuple[Retrofit, set[str]]]] = []
-    for name, option in settings.options.items():
-        if option.applies_to:
-            key = _KEY / "options" / name
-            ids = set(objects.ids[objects_named(option.applies_to, objects, key)])
-            for group in groups:
-                if all(ids.isdisjoint(taken) for _, taken in group.values()):
-                    group[name] = option, ids
-                    break
-            else:
-                groups.append({name: (option, ids)})
-    return groups
-
-
 def critical_objects(
     baseline: Baseline, settings: Mitigation, sample: Sequence[SimulatedCase]
 ) -> list[CriticalObject]:
@@ -159,12 +150,10 @@ def critical_objects(
     if len(ids) < len(blame):
         tried = f"of {len(blame):,} damaged objects, the {len(ids)} most to blame are tried"
         baseline.notes.assume(key, tried)
-    baseline.simulator.progress("critical objects", 0, len(ids))
     whole = mean_loss(cases, indicator).value
-    with trying(baseline, cases, {"safe": (Retrofit(safe=True), ids)}, key) as trials:
-        each_safe = trials.under([[name] for name in ids])
-        benefits = [mean_loss(cases, indicator, less=safe) for safe in each_safe]
-    baseline.simulator.progress("critical objects", len(ids), len(ids))
+    entries = {name: Entry(Retrofit(safe=True), [name], 1.0) for name in ids}
+    each_safe = tried_entries(baseline, settings, cases, entries, key, with_verdicts=False)
+    benefits = {name: tried.benefit(indicator) for name, tried in each_safe}
     # The shares are those of the search's simulations, and the amounts those of the whole study.
     scale = mean_loss(baseline.cases, indicator).value / whole if whole else 1.0
     rows: list[CriticalObject] = [
@@ -174,6 +163,6 @@ def critical_objects(
             "standard_error": abs(scale) * benefit.error,
             "share": benefit.value / whole if whole else 0.0,
         }
-        for name, benefit in zip(ids, benefits, strict=True)
+        for name, benefit in benefits.items()
     ]
     return sorted(rows, key=lambda row: -row["loss_avoided"])

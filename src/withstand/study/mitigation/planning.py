@@ -4,42 +4,29 @@ A search favours plans that are lucky on its draws, so each is confirmed on fres
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import TypedDict
 
 import numpy as np
 
-from withstand.core.arrays import Flags, Floats
+from withstand.core.arrays import Floats
 from withstand.core.errors import Key, listing, refuse
-from withstand.core.grades import OUTCOMES, Terms
-from withstand.core.notes import Notes
+from withstand.core.grades import OUTCOMES
 from withstand.core.objects import Objects, objects_named
-from withstand.decision.criteria import share_to_pass
-from withstand.decision.search import Plan, Search
-from withstand.study.conditions import StressTest
+from withstand.decision.search import GuidedSearch, Plan, Search
 from withstand.study.evaluate.baseline import Baseline
-from withstand.study.evaluate.grading import branches_of, grades_of
 from withstand.study.evaluate.simulator import SimulatedCase
-from withstand.study.evaluate.variant_outcome import (
-    VariantOutcome,
-    has_risk,
-    mean_loss,
-    tests_of,
-    variant_outcome,
-)
+from withstand.study.evaluate.variant_outcome import VariantOutcome, mean_loss, variant_outcome
 from withstand.study.loading import note_overruled, varied
+from withstand.study.mitigation.scoring import Score, Scorer
 from withstand.study.mitigation.settings import Mitigation
-from withstand.study.mitigation.works import Retrofits, RetrofitTrials, as_changes, trying
+from withstand.study.mitigation.works import Gains, Retrofits, RetrofitTrials, as_changes, trying
 
 _KEY = Key("mitigation") / "candidates"
 _MOST_FOR_EVERY_SET = 11
 _MOST_PLANS_TRIED = 4000
 _ATTEMPTS = 4
 _SEED_STEP = 1_000_003
-_ROUNDING = 1e-12
-_CRITERION_CAUTION, _OBJECTIVE_CAUTION = 0.5, 0.9
-"""With each step of caution, the share that may fail, and an objective's limit, shrink by this."""
 
 
 class PlannedObject(TypedDict):
@@ -101,70 +88,6 @@ class Planning(TypedDict, total=False):
     search: SearchSummary
 
 
-@dataclass(frozen=True, eq=False)
-class Score:
-    """How near a plan is to passing. The arrays are by criterion, then by objective."""
-
-    loss: float
-    values: Floats
-    """The share of simulations that fail a criterion, or the value of an objective."""
-    pressure: Floats
-    """A smooth measure of the same, which falls even if a retrofit makes no simulation pass."""
-
-
-class Scorer:
-    """`cases` are the study's own, on whose number of simulations a pass depends."""
-
-    def __init__(self, cases: Sequence[SimulatedCase], indicator: str, terms: Terms) -> None:
-        self._indicator, self._terms = indicator, terms
-        may_fail, self._limits = [], list[float]()
-        for simulated in tests_of(cases).values():
-            test = simulated.case.conditions
-            assert isinstance(test, StressTest)
-            for criterion in simulated.judgements().values():
-                worth = (criterion.effective_simulations or simulated.count) / simulated.count
-                count = max(round(worth * simulated.budget), 1)
-                needed = share_to_pass(criterion.required, count, len(test.looks))
-                may_fail.append(1 - (criterion.required if simulated.is_exact else needed))
-        if has_risk(cases):
-            objectives = grades_of(*branches_of(cases), terms, Notes())[0]["objectives"]
-            self._limits = [objective["boundaries"][1] for objective in objectives.values()]
-        self._allowed = np.array(may_fail + self._limits)
-        counts = [len(may_fail), len(self._limits)]
-        self._caution = np.repeat([_CRITERION_CAUTION, _OBJECTIVE_CAUTION], counts)
-        self.has_goal = bool(len(self._allowed))
-
-    def holds(self, score: Score, caution: int = 0) -> Flags:
-        allowed = self._allowed * self._caution**caution
-        return np.asarray(score.values <= allowed * (1 + 1e-9) + 1e-300)
-
-    def score(self, cases: Sequence[SimulatedCase]) -> Score:
-        values, pressure = [], []
-        for simulated in tests_of(cases).values():
-            table = simulated.results.simulations
-            weight = table["weight"].to_numpy()
-            for limits in simulated.case.limits.values():
-                worst = np.max([_ratio(table[name].to_numpy(), limits[name]) for name in limits], 0)
-                values.append(np.average(worst > 1 + _ROUNDING, weights=weight))
-                pressure.append(np.average(np.log1p(worst), weights=weight))
-        if has_risk(cases):
-            risk, branches = branches_of(cases, is_rough=True)
-            objectives = grades_of(risk, branches, self._terms, Notes())[0]["objectives"]
-            for objective, limit in zip(objectives.values(), self._limits, strict=True):
-                values.append(objective["value"])
-                pressure.append(np.log1p(_ratio(objective["value"], limit)))
-            loss = float(np.sum(branches.weights() * branches.values(self._indicator)))
-        else:
-            loss = mean_loss(cases, self._indicator).value
-        return Score(loss, np.array(values), np.array(pressure))
-
-
-def _ratio(values: Floats | float, limit: float) -> Floats:
-    """Return the values over their limit. Against a limit of 0, any loss gives more than 1."""
-    values = np.maximum(values, 0.0)
-    return np.asarray(values / limit if limit else 2.0 * (values > 0) + values)
-
-
 def candidates_of(settings: Mitigation, objects: Objects) -> dict[str, PlannedObject]:
     """Return by id each object that a plan may retrofit, with the cost."""
     candidates: dict[str, PlannedObject] = {}
@@ -195,7 +118,7 @@ def plan_results(
     candidates = candidates_of(settings, baseline.objects)
     note_overruled(baseline.study, ["seed"], _KEY, baseline.notes)
     retrofits = _retrofits(settings, candidates.values())
-    with trying(baseline, sample, retrofits, _KEY, keep=True) as trials:
+    with trying(baseline, sample, retrofits, _KEY, repeats=True) as trials:
         return _Planner(baseline, settings, candidates, trials).results()
 
 
@@ -224,15 +147,20 @@ class _Planner:
         trials: RetrofitTrials,
     ) -> None:
         self._baseline, self._settings, self._trials = baseline, settings, trials
-        self._scorer = Scorer(baseline.cases, settings.indicator, baseline.terms)
         self._scores: dict[Plan, Score] = {}
         self._count = len(candidates)
         self._useful = [candidates[id_] for id_ in sorted(trials.useful_ids() & set(candidates))]
-        work = sum(of_case.work_for_all for of_case in trials.trials)
+        for_every_set, to_rank = np.sum([of_case.work_to_search for of_case in trials.trials], 0)
         self._is_few = len(self._useful) <= _MOST_FOR_EVERY_SET
-        self._is_exhaustive = self._is_few and work <= 5 * settings.effort
+        self._is_exhaustive = self._is_few and bool(for_every_set <= 5 * settings.effort)
+        self._is_guided = not self._is_few and bool(to_rank > settings.effort)
+        self._scorer = Scorer(
+            baseline.cases, settings.indicator, baseline.terms, is_wary=self._is_guided
+        )
+        self._latest: tuple[Plan, Sequence[SimulatedCase], Gains] | None = None
         costs = [candidate["cost"] for candidate in self._useful]
         self._search = Search(costs, self._is_exhaustive, self._can_go_on)
+        self._guided = GuidedSearch(costs, self._can_go_on)
         self._spent_before = (0.0, 0)
 
     def results(self) -> Planning:
@@ -242,9 +170,14 @@ class _Planner:
             plans["cheapest"] = self._cheapest()
         if budget is not None:
             self._begin()
-            plans["budget"] = self._confirmed(search.best_for(budget, self._loss), _ATTEMPTS + 1)
+            if self._is_guided:
+                best = self._guided.best_for(budget, self._loss, self._gains)
+            else:
+                best = search.best_for(budget, self._loss)
+            plans["budget"] = self._confirmed(best, _ATTEMPTS + 1)
         if self._is_few or not self._scores:  # so that the frontier spans all costs
-            for plan in search.eliminations(self._loss):
+            path = self._guided.additions(self._gains) if self._is_guided else None
+            for plan in path or search.eliminations(self._loss):
                 self._score(plan)
         self._score(frozenset())
         self._baseline.simulator.progress("plans", len(self._scores), len(self._scores))
@@ -263,23 +196,29 @@ class _Planner:
     def _cheapest(self) -> CheapestPlan | None:
         """Search with more caution each time that fresh draws do not confirm the plan."""
         fails = ~self._scorer.holds(self._score(frozenset()))
-        weights, tried = fails if fails.any() else ~fails, []
+        weights, tried = fails if fails.any() else ~fails, list[Plan]()
         summary: CheapestPlan | None = None
         for caution in range(_ATTEMPTS):
             self._begin()
-            plan = self._search.cheapest(
-                partial(self._passes, caution=caution),
-                lambda plan: float(self._score(plan).pressure @ weights),
-            )
+            passes = partial(self._passes, caution=caution)
+            if self._is_guided:
+                start = tried[-1] if tried else frozenset[int]()
+                plan = self._guided.cheapest(passes, partial(self._gains, caution=caution), start)
+            else:
+                plan = self._search.cheapest(
+                    passes, lambda plan: float(self._score(plan).pressure @ weights)
+                )
             if plan is not None and plan not in tried:
                 tried.append(plan)
                 summary = {**self._confirmed(plan, len(tried)), "attempts": len(tried)}
             if plan is None or (summary and _is_settled(summary)):
                 break
         if summary is None:
-            self._baseline.notes.warn(_KEY, "no plan was found that passes, not even all the works")
+            self._baseline.notes.warn(
+                _KEY, "no plan was found that passes, not even all the measures"
+            )
         elif not _is_settled(summary):
-            self._baseline.notes.warn(_KEY, "fresh draws did not confirm that any plan passes")
+            self._baseline.notes.warn(_KEY, "independent simulations confirmed no plan as passing")
         return summary
 
     def _confirmed(self, plan: Plan, attempt: int) -> PlanSummary:
@@ -287,7 +226,7 @@ class _Planner:
         changes = as_changes(_retrofits(self._settings, objects))
         seed = fresh_seeds(baseline.study.base.settings.seed)[attempt - 1]
         variant = varied(baseline.study, changes | {"seed": seed}, _KEY)
-        cases = baseline.run(variant, _KEY, f"fresh draws {attempt}")
+        cases = baseline.run(variant, _KEY, f"checking plan {attempt}")
         loss = mean_loss(cases, self._settings.indicator)
         return {
             "cost": self._search.cost(plan),
@@ -315,10 +254,25 @@ class _Planner:
 
     def _score(self, plan: Plan) -> Score:
         if plan not in self._scores:
-            [cases] = self._trials.under([[self._useful[index]["id"] for index in plan]])
-            self._scores[plan] = self._scorer.score(cases)
+            self._scores[plan] = self._scorer.score(self._cases_under(plan))
             self._baseline.simulator.progress("plans", len(self._scores), 0)
         return self._scores[plan]
+
+    def _cases_under(self, plan: Plan) -> Sequence[SimulatedCase]:
+        ids = [self._useful[index]["id"] for index in plan]
+        if not self._is_guided:
+            return next(self._trials.under([ids]))
+        if self._latest is None or self._latest[0] != plan:
+            self._latest = plan, *self._trials.with_gains(ids)
+        return self._latest[1]
+
+    def _gains(self, plan: Plan, caution: int | None = None) -> Floats:
+        """Return about what adding each candidate would gain: in loss, or else towards passing."""
+        score, cases = self._score(plan), self._cases_under(plan)
+        failing = None if caution is None else ~self._scorer.holds(score, caution)
+        assert self._latest is not None
+        by_id = self._latest[2](self._scorer.slopes(cases, failing))
+        return np.asarray(by_id[[candidate["id"] for candidate in self._useful]], np.float64)
 
     def _loss(self, plan: Plan) -> float:
         return self._score(plan).loss
@@ -328,7 +282,7 @@ class _Planner:
 
     def _begin(self) -> None:
         """Count the effort from after the first ranking, which every search needs."""
-        if not self._is_exhaustive:
+        if not (self._is_exhaustive or self._is_guided):
             for index in self._search.whole:
                 self._score(self._search.whole - {index})
         self._spent_before = self._spent()

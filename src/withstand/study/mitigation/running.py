@@ -20,12 +20,12 @@ from withstand.study.mitigation.options import (
 )
 from withstand.study.mitigation.planning import (
     Planning,
-    Scorer,
     VariantLoss,
     candidates_of,
     fresh_seeds,
     plan_results,
 )
+from withstand.study.mitigation.scoring import Scorer
 from withstand.study.mitigation.settings import Mitigation
 from withstand.study.prepare.cases import Case, check_other_seeds, prepare
 from withstand.study.prepare.check_criteria import MONETISED, annual_measures

@@ -52,6 +52,9 @@ class Mitigation(Settings):
     """For a year."""
     options: dict[Text, Option] = {}  # noqa: RUF012 - pydantic copies it
     """By name."""
+    race: bool = True
+    """Where simulations are slow, try each option only on as many as its rank and its verdict need.
+    False tries each on all."""
     critical_objects: Whole = 20
     """How many of the objects most to blame are tried as if safe."""
     candidates: dict[Text, Candidates] = {}  # noqa: RUF012

@@ -3,23 +3,27 @@
 Only the simulations that a retrofit changes are run again, on the same draws.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from withstand.core.arrays import Flags
+from withstand.core.arrays import Floats, Integers
 from withstand.core.errors import Key
 from withstand.core.notes import counted
 from withstand.damage.upgrades import Retrofit
-from withstand.simulation.retrofit.resimulation import Resimulated
-from withstand.simulation.retrofit.trials import Trials
+from withstand.simulation.retrofit.trials import Changes, Trials
 from withstand.study.evaluate.baseline import Baseline
-from withstand.study.evaluate.simulator import SimulatedCase
+from withstand.study.evaluate.simulator import Progress, SimulatedCase
 from withstand.study.loading import note_overruled, varied
 from withstand.study.prepare.cases import prepare
 
+Gains = Callable[[Sequence[Floats]], pd.Series]
+"""Takes for each case what a unit of each indicator counts for in each simulation. Returns by id
+about what retrofitting that object too would gain."""
 Retrofits = Mapping[str, tuple[Retrofit, Collection[str]]]
 """By name: a retrofit, and the ids of the objects that may get it."""
 
@@ -43,20 +47,53 @@ class RetrofitTrials:
 
     cases: Sequence[SimulatedCase]
     trials: Sequence[Trials]
+    progress: Progress
 
-    def under(self, choices: Sequence[Collection[str]]) -> Iterator[list[SimulatedCase]]:
-        """Yield the cases under each choice of objects' ids."""
-        pairs, by_case = list(zip(self.cases, self.trials, strict=True)), []
-        for simulated, trials in pairs:
-            ids = simulated.case.chain.objects.table["id"]
-            flags = [ids.isin(list(choice)).to_numpy() for choice in choices]
-            by_case.append(zip(flags, trials.resimulate(flags), strict=True))
+    def under(
+        self, choices: Sequence[Collection[str]], label: str | None = None
+    ) -> Iterator[list[SimulatedCase]]:
+        """Yield the cases under each choice of objects' ids. A `label` shows the progress."""
+        by_case = []
+        for place, simulated in enumerate(self.cases):
+            objects = [simulated.case.chain.objects.positions(choice) for choice in choices]
+            by_case.append(zip(objects, self.resimulate(place, objects, label), strict=True))
         for reruns in zip(*by_case, strict=True) if choices else ():
-            yield [_retrofitted(*pair, *rerun) for pair, rerun in zip(pairs, reruns, strict=True)]
+            yield [
+                retrofitted(simulated, *rerun, trials.deaths)
+                for simulated, trials, rerun in zip(self.cases, self.trials, reruns, strict=True)
+            ]
+
+    def resimulate(
+        self,
+        place: int,
+        choices: Sequence[Integers],
+        label: str | None,
+        wanted: Sequence[Integers] | None = None,
+    ) -> list[Changes]:
+        """Return what each choice changes in one of the cases, in its `wanted` rows or in all."""
+        advance = partial(self.progress, label) if label else None
+        with self.cases[place].case.variant.locations.locating():
+            return self.trials[place].resimulate(choices, wanted, advance)
+
+    def with_gains(self, choice: Collection[str]) -> tuple[list[SimulatedCase], Gains]:
+        """Return the cases under one choice, and what further retrofits are likely to gain."""
+        cases, guesses = [], []
+        for simulated, trials in zip(self.cases, self.trials, strict=True):
+            objects = simulated.case.chain.objects
+            changes, by_object = trials.with_gains(chosen := objects.positions(choice))
+            cases.append(retrofitted(simulated, chosen, changes, trials.deaths))
+            guesses.append((by_object, objects.ids))
+
+        def gains(slopes: Sequence[Floats]) -> pd.Series:
+            pairs = zip(guesses, slopes, strict=True)
+            by_case = [pd.Series(guess(slope), ids) for (guess, ids), slope in pairs]
+            return pd.concat(by_case).groupby(level=0).sum()
+
+        return cases, gains
 
     def useful_ids(self) -> set[str]:
         """Return the objects whose retrofit changes any simulation."""
-        list(self.under([]))  # the trials learn it on their first pass
+        list(self.under([], "plans"))  # the trials learn it on their first pass
         return {
             name
             for simulated, trials in zip(self.cases, self.trials, strict=True)
@@ -71,36 +108,38 @@ def trying(
     retrofits: Retrofits,
     key: Key,
     *,
-    keep: bool = False,
+    repeats: bool = False,
 ) -> Iterator[RetrofitTrials]:
+    """Yield the means to try the retrofits. If that `repeats`, the damage is held in memory."""
     note_overruled(baseline.study, ["upgrades"], key, baseline.notes)
-    upgraded = prepare(varied(baseline.study, as_changes(retrofits), key), baseline.reader)
-    chains, workers = {case.identity: case.chain for case in upgraded}, baseline.simulator.workers
-    by_case = [
-        Trials(base.case.chain, chains[base.case.identity], base.batches, workers, keep=keep)
-        for base in cases
-    ]
-    try:
-        yield RetrofitTrials(cases, by_case)
-    finally:
-        for trials in by_case:
-            trials.close()
+    variant, simulator = varied(baseline.study, as_changes(retrofits), key), baseline.simulator
+    upgraded = {case.identity: case for case in prepare(variant, baseline.reader, is_judged=False)}
+    with ExitStack() as stack:
+        by_case = [
+            stack.enter_context(
+                simulator.trials(plain, upgraded[plain.case.identity], repeats=repeats)
+            )
+            for plain in cases
+        ]
+        yield RetrofitTrials(cases, by_case, simulator.progress)
     if missed := sum(trials.missed_gaps for trials in by_case):
         states = counted(missed, "state")
         baseline.notes.warn(key, f"{states} of its trials missed the solver's gap")
 
 
-def _retrofitted(
-    simulated: SimulatedCase, trials: Trials, chosen: Flags, reruns: Sequence[Resimulated]
+def retrofitted(
+    simulated: SimulatedCase, chosen: Integers, changes: Changes, deaths: Floats | float = 0.0
 ) -> SimulatedCase:
+    """Return a case with some objects retrofitted. `deaths` is the chance that each keeps."""
     results, rare = simulated.results, simulated.results.rare
     names = [indicator.name for indicator in simulated.case.chain.indicators]
     values = results.simulations[names].to_numpy(copy=True)
-    for rerun in reruns:
-        values[rerun.rows] = rerun.values
+    values[changes.rows] = changes.values
     table = results.simulations.assign(**dict(zip(names, values.T, strict=True)))
-    deaths = np.where(chosen, trials.deaths, results.objects["fatality_probability"])
+    is_chosen = np.zeros(len(results.objects), bool)
+    is_chosen[chosen] = True
+    deaths = np.where(is_chosen, deaths, results.objects["fatality_probability"])
     objects = results.objects.assign(fatality_probability=deaths)
-    rare = rare[~chosen[rare["object"]]] if rare is not None and len(rare) else None
+    rare = rare[~is_chosen[rare["object"]]] if rare is not None and len(rare) else None
     results = replace(results, simulations=table, objects=objects, rare=rare)
     return replace(simulated, results=results)
