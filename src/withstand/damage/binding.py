@@ -168,7 +168,9 @@ def _clear_of_ground(model: DamageModel, objects: Objects, applies: Flags) -> Fl
     is_meant = named & {"kind", "id"} or isinstance(model.above, str)
     if is_meant or "kind" not in objects.table or not units.same_dimension(model.unit, "m"):
         return np.zeros_like(applies)
-    off_ground = applies & objects.table["kind"].isin(OFF_GROUND).to_numpy()
+    off_ground = applies & objects.remembered(
+        "kinds", repr(OFF_GROUND), lambda: objects.table["kind"].isin(OFF_GROUND).to_numpy()
+    )
     is_all_of_them = bool(model.applies_to) and np.array_equal(off_ground, applies)
     return np.zeros_like(applies) if is_all_of_them else off_ground
 

@@ -141,10 +141,8 @@ class GuidedSearch:
     def __init__(self, costs: Sequence[float], can_go_on: Callable[[], bool]) -> None:
         self._costs, self._can_go_on = np.array(costs), can_go_on
 
-    def cheapest(self, passes: Callable[[Plan], bool], gains: Gains, start: Plan) -> Plan | None:
-        """Add to `start` until the plan passes, then take back what it can do without."""
-        if not passes(frozenset(range(len(self._costs)))):
-            return None
+    def cheapest(self, passes: Callable[[Plan], bool], gains: Gains, start: Plan) -> Plan:
+        """Add to `start` until it passes, as all together must. Then drop what it can spare."""
         added, failing = list[int](), 0
         while not passes(plan := start.union(added)):
             failing = len(added)

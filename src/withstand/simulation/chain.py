@@ -31,6 +31,8 @@ class WeightedEvent:
     """Makes one simulation's intensities, and the damage that they may do."""
     cascades: Callable[[Integers, Notes], Iterator[tuple[Integers, "WeightedEvent"]]] | None = None
     """If other events may follow: groups some simulations by the cascade that they meet."""
+    damage_in: Callable[[Occurrence, int, Notes], DamageDistribution] | None = None
+    """The second half of `generate`, for intensities that a variant has made already."""
 
     @property
     def varies(self) -> bool:

@@ -64,7 +64,8 @@ class Exposed:
         """Return an event that no other follows, with the damage that it may do."""
         if not isinstance(source.hazard, Hazard) or event.severity is not None:
             generate = partial(self._generate, source, event)
-            return WeightedEvent(source.name, event, weight, generate=generate)
+            damage_in = partial(self.damage, source)
+            return WeightedEvent(source.name, event, weight, generate=generate, damage_in=damage_in)
         occurrence = self.occurrence(source, event, self.seed, 0, notes)
         damage = self.damage(source, occurrence, 0, notes)
         return WeightedEvent(source.name, occurrence.event, weight, damage)

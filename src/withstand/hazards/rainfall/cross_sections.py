@@ -100,7 +100,15 @@ class Reach:
 
     @cached_property
     def ratings(self) -> Ratings:
-        return ratings_of(self.sections)
+        if (river := self.course.settings).channel is None:
+            return ratings_of(self.sections)
+        channel_n, floodplain_n = river.manning, river.floodplain_manning
+        flow, energy, speed, floodplain_flow, floodplain_energy = self.sums_at_unit_roughness
+        return _ratings(
+            flow / channel_n + floodplain_flow / floodplain_n,
+            energy / channel_n**3 + floodplain_energy / floodplain_n**3,
+            speed / channel_n,
+        )
 
     @cached_property
     def sums_at_unit_roughness(self) -> Floats:
@@ -121,16 +129,10 @@ def with_roughness(reach: Reach, course: Course) -> Reach:
 
     That is in its `ratings` alone: its sections keep the roughness with which they were cut.
     """
-    channel_n, floodplain_n = course.settings.manning, course.settings.floodplain_manning
-    flow, energy, speed, floodplain_flow, floodplain_energy = reach.sums_at_unit_roughness
     roughened = replace(reach, course=course)
-    # This fills the cached properties, which would work through every section's shape again.
-    vars(roughened).update(vars(reach), course=course)
-    vars(roughened)["ratings"] = _ratings(
-        flow / channel_n + floodplain_flow / floodplain_n,
-        energy / channel_n**3 + floodplain_energy / floodplain_n**3,
-        speed / channel_n,
-    )
+    # This fills the cached properties that follow from the sections' shape alone.
+    for name in ("sums_at_unit_roughness", "chainage_m", "bed_m"):
+        vars(roughened)[name] = getattr(reach, name)
     return roughened
 
 

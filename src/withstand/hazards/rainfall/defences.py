@@ -56,12 +56,13 @@ def defend(
     designs = sorted(years for years in periods if years > 0)
     if len(dykes) and not designs:
         designs = [_COMPARED_YEARS]  # its profile tells which part of a crest is topped first
-    defences = Defences(dykes, {})
+    defences, built = Defences(dykes, {}), list(reaches)
     for years in designs:  # the lesser defences are topped by the greater floods
-        rivers = Rivers(list(_built(reaches, defences)), basin, Notes())
+        built = list(_built(reaches, defences, built))
+        rivers = Rivers(built, basin, Notes())
         level_m = rivers.water(flood_m3s(years)[:, None]).level[:, 0] + _FREEBOARD_M
         defences = Defences(dykes, {**defences.design_m, years: level_m})
-    built = list(_built(reaches, defences)) if designs else list(reaches)
+    built = list(_built(reaches, defences, built)) if designs else built
     for reach in built:
         _note_design(reach, notes)
     return built, defences
@@ -72,10 +73,15 @@ def _holds_years(reach: Reach) -> float:
     return (channel and channel.holds_years) or 0.0
 
 
-def _built(reaches: Sequence[Reach], defences: Defences) -> Iterator[Reach]:
-    """Yield the reaches with their defences. One whose crest is not yet known is a wall."""
+def _built(
+    reaches: Sequence[Reach], defences: Defences, before: Sequence[Reach]
+) -> Iterator[Reach]:
+    """Yield the reaches with their defences. One whose crest is not yet known is a wall.
+
+    A reach that comes out as it did `before` is that one, whose ratings are worked out already.
+    """
     first = 0
-    for reach in reaches:
+    for reach, earlier in zip(reaches, before, strict=True):
         sections, wall_m = list(reach.sections), reach.bed_m + 2 * DEEPEST_M
         brim_m = reach.brim_m
         if years := _holds_years(reach):
@@ -96,7 +102,11 @@ def _built(reaches: Sequence[Reach], defences: Defences) -> Iterator[Reach]:
                 offset_m = np.copysign(max(abs(offset_m), reach.half_width_m), offset_m)
             sections[at] = with_dyke(sections[at], offset_m, height_m)
         first += len(sections)
-        yield replace(reach, sections=sections, brim_m=brim_m)
+        is_same = np.array_equal(brim_m, earlier.brim_m) and all(
+            np.array_equal(new.height_m, old.height_m)
+            for new, old in zip(sections, earlier.sections, strict=True)
+        )
+        yield earlier if is_same else replace(reach, sections=sections, brim_m=brim_m)
 
 
 def _embanked(section: CrossSection, top_m: float) -> CrossSection:

@@ -1,8 +1,8 @@
 """Running whole batches on this machine's cores: on threads at first, and then in processes.
 
 Threads start at once and share their memory, but quick simulations spend most of their time in
-Python, where only one thread can run. So once quick batches have gone on for a second, a worker
-process is started for each core but the first, and takes over from its thread when it is ready.
+Python, where only one thread can run. So once quick batches have left cores idle for a second, a
+worker process is started for each core but the first, and takes over when it is ready.
 The clock decides only where a batch is run, and never what it gives.
 """
 
@@ -35,6 +35,8 @@ WORTH_PROCESSES_SECONDS = 1.0
 """Work that ends sooner starts no process."""
 _QUICK_BATCH_SECONDS = 4.0
 """Slower batches spend their time in compiled code, where threads do as well in less memory."""
+BUSY_ENOUGH = 0.8
+"""Threads that keep the cores busy for this share of the time are left to it."""
 _TRIES_TO_PACK = 3
 
 
@@ -103,7 +105,7 @@ class OnCores(Generic[AnyBatch, Result]):
         self._for_any: deque[tuple[AnyBatch, Future[Result]]] = deque()
         self._core_of: dict[bytes, _Core] = {}
         self._busy: set[Worker] = set()
-        self._seconds, self._finished = 0.0, 0
+        self._seconds, self._cpu_seconds, self._finished = 0.0, 0.0, 0
         cores.in_use.add(self._name)
 
     def start(self, batch: AnyBatch) -> tuple[int, Callable[[], Result]]:
@@ -126,10 +128,13 @@ class OnCores(Generic[AnyBatch, Result]):
 
     def timed(self, wait: Callable[[], Result], *, must_be_quick: bool = True) -> Result:
         """Wait for a batch, and start the processes if the batches so far show that it pays."""
-        began, result = time.monotonic(), wait()
-        self._seconds, self._finished = self._seconds + time.monotonic() - began, self._finished + 1
-        is_quick = self._seconds * self.workers < _QUICK_BATCH_SECONDS * self._finished
-        is_worth_it = self._seconds >= WORTH_PROCESSES_SECONDS and (is_quick or not must_be_quick)
+        began, cpu_before, result = time.monotonic(), time.process_time(), wait()
+        self._seconds += time.monotonic() - began
+        self._cpu_seconds += time.process_time() - cpu_before
+        self._finished, offered = self._finished + 1, self._seconds * self.workers
+        is_quick = offered < _QUICK_BATCH_SECONDS * self._finished or not must_be_quick
+        is_idle = self._cpu_seconds < BUSY_ENOUGH * offered
+        is_worth_it = self._seconds >= WORTH_PROCESSES_SECONDS and is_quick and is_idle
         if is_worth_it and not self._cores.has_started_processes:
             self._cores.start_processes(self._pack)
         return result

@@ -17,6 +17,7 @@ from withstand.simulation.sampling import Batch
 _SUFFIX, _UNFINISHED = ".batch", ".part"
 _DIGEST_BYTES, _SIZE_BYTES = 32, 8
 _MAPPINGS_OF_ARRAYS = ("blame", "over_time")
+_PLAIN = "plain values"
 _Result = TypeVar("_Result")
 """A dataclass of arrays, and of plain values that JSON can hold."""
 
@@ -75,7 +76,7 @@ def _packed(result: object) -> bytes:
             values[name] = list(value)
         else:
             values[name] = [*map(asdict, value)] if name == "notes" else value
-    arrays["values"], archive = np.frombuffer(json.dumps(values).encode(), np.uint8), io.BytesIO()
+    arrays[_PLAIN], archive = np.frombuffer(json.dumps(values).encode(), np.uint8), io.BytesIO()
     np.savez(archive, **arrays)  # type: ignore[arg-type]
     return archive.getvalue()
 
@@ -83,7 +84,7 @@ def _packed(result: object) -> bytes:
 def _unpacked(archive: bytes) -> dict[str, Any]:
     with np.load(io.BytesIO(archive)) as file:
         arrays = dict(file)
-    values = json.loads(arrays.pop("values").tobytes())
+    values = json.loads(arrays.pop(_PLAIN).tobytes())
     for name in values.keys() & _MAPPINGS_OF_ARRAYS:
         values[name] = {key: arrays.pop(f"{name} {n}") for n, key in enumerate(values[name])}
     if "notes" in values:

@@ -13,7 +13,7 @@ from withstand.core.arrays import Flags, Floats, Integers
 from withstand.core.notes import Notes
 from withstand.core.service import Service, StateSolver
 from withstand.damage.casualties import CASUALTIES
-from withstand.simulation.chain import Chain, EventRealisation, WeightedEvent, realise
+from withstand.simulation.chain import Chain, EventRealisation, WeightedEvent
 from withstand.simulation.execution.batches import Memory
 from withstand.simulation.retrofit.resimulation import SteppedRetrofit, VectorisedRetrofit
 from withstand.simulation.sampling import Batch, at_draw, group_by_event, rows_by_draw
@@ -140,7 +140,7 @@ def _groups(chains: Sequence[Chain], batch: TrialBatch) -> Iterator[_Group]:
             rows, numbers = of_draw[places], part.simulation[places]
             size = 1 if events[0].damage is None else _SIMULATIONS_AT_ONCE
             for some in np.split(np.arange(len(rows)), range(size, len(rows), size)):
-                pair = [_realise_all(event, numbers[some]) for event in events]
+                pair = _realised(*events, numbers[some])
                 if chain.service.toll:
                     weight = part.scale * float(part.weight[places[some]].sum())
                     yield VectorisedRetrofit(chain, rows[some], numbers[some], pair, weight)
@@ -168,10 +168,22 @@ def first_alike(states: Sequence[Integers]) -> Integers:
     return np.array([first.setdefault(drawn.tobytes(), place) for place, drawn in rows])
 
 
-def _realise_all(event: WeightedEvent, simulations: Integers) -> EventRealisation:
-    """Return an event with a row of states for each simulation; a generated one has just one."""
-    if event.damage is not None:
-        states = event.damage.draw(simulations)
-        return EventRealisation(event.hazard, event.event, event.damage, states)
-    realisation = realise(event, int(simulations[0]), Notes())
-    return replace(realisation, states=realisation.states[None], occurrence=None)
+def _realised(
+    plain: WeightedEvent, upgraded: WeightedEvent, simulations: Integers
+) -> list[EventRealisation]:
+    """Return an event in both variants, with a row of states for each simulation.
+
+    A generated event has just one simulation. Retrofits leave its intensities as they are.
+    """
+    pair, number, occurrence = [], int(simulations[0]), None
+    for event in (plain, upgraded):
+        if event.damage is not None:
+            damage = event.damage
+        elif occurrence and event.damage_in:
+            damage = event.damage_in(occurrence, number, Notes())
+        else:
+            assert event.generate is not None
+            occurrence, damage = event.generate(number, Notes())
+        met = occurrence.event if occurrence else event.event
+        pair.append(EventRealisation(event.hazard, met, damage, damage.draw(simulations)))
+    return pair

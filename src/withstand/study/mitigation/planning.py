@@ -1,6 +1,6 @@
 """The cheapest plan that passes, and the best for a budget.
 
-A search favours plans that are lucky on its draws, so each is confirmed on fresh ones.
+A search favours plans that are lucky on its draws, so each is confirmed on independent ones.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -16,11 +16,16 @@ from withstand.core.objects import Objects, objects_named
 from withstand.decision.search import GuidedSearch, Plan, Search
 from withstand.study.evaluate.baseline import Baseline
 from withstand.study.evaluate.simulator import SimulatedCase
-from withstand.study.evaluate.variant_outcome import VariantOutcome, mean_loss, variant_outcome
+from withstand.study.evaluate.variant_outcome import (
+    VariantOutcome,
+    mean_loss,
+    parts_of_mean,
+    variant_outcome,
+)
 from withstand.study.loading import note_overruled, varied
-from withstand.study.mitigation.scoring import Score, Scorer
+from withstand.study.mitigation.scoring import PlanScores, Scorer
 from withstand.study.mitigation.settings import Mitigation
-from withstand.study.mitigation.works import Gains, Retrofits, RetrofitTrials, as_changes, trying
+from withstand.study.mitigation.works import Retrofits, RetrofitTrials, as_changes, trying
 
 _KEY = Key("mitigation") / "candidates"
 _MOST_FOR_EVERY_SET = 11
@@ -137,7 +142,7 @@ def _is_settled(plan: PlanSummary) -> bool:
 
 
 class _Planner:
-    """Runs the searches, and scores each plan only once. A plan holds indices into `_useful`."""
+    """Runs the searches. A plan holds indices into `_useful`."""
 
     def __init__(
         self,
@@ -147,79 +152,97 @@ class _Planner:
         trials: RetrofitTrials,
     ) -> None:
         self._baseline, self._settings, self._trials = baseline, settings, trials
-        self._scores: dict[Plan, Score] = {}
         self._count = len(candidates)
         self._useful = [candidates[id_] for id_ in sorted(trials.useful_ids() & set(candidates))]
         for_every_set, to_rank = np.sum([of_case.work_to_search for of_case in trials.trials], 0)
         self._is_few = len(self._useful) <= _MOST_FOR_EVERY_SET
         self._is_exhaustive = self._is_few and bool(for_every_set <= 5 * settings.effort)
         self._is_guided = not self._is_few and bool(to_rank > settings.effort)
-        self._scorer = Scorer(
-            baseline.cases, settings.indicator, baseline.terms, is_wary=self._is_guided
-        )
-        self._latest: tuple[Plan, Sequence[SimulatedCase], Gains] | None = None
         costs = [candidate["cost"] for candidate in self._useful]
         self._search = Search(costs, self._is_exhaustive, self._can_go_on)
         self._guided = GuidedSearch(costs, self._can_go_on)
         self._spent_before = (0.0, 0)
 
+        def scores(places: Sequence[int]) -> PlanScores:
+            own = [baseline.cases[place] for place in places]
+            scorer = Scorer(own, settings.indicator, baseline.terms)
+            ids = [candidate["id"] for candidate in self._useful]
+            return PlanScores(scorer, trials.of_cases(places), ids, with_gains=self._is_guided)
+
+        # A guided search is slow, so it runs the stress tests only under plans that pass the risk.
+        parts = parts_of_mean(baseline.cases)
+        self._of_all = self._of_loss = scores(range(len(parts)))
+        if self._is_guided and not all(parts):
+            self._of_loss = scores(np.flatnonzero(parts).tolist())
+
     def results(self) -> Planning:
         plans: dict[str, PlanSummary | None] = {}
-        search, budget = self._search, self._settings.budget
-        if self._scorer.has_goal:
+        search, guided, budget = self._search, self._guided, self._settings.budget
+        if self._of_all.has_goal:
             plans["cheapest"] = self._cheapest()
         if budget is not None:
             self._begin()
             if self._is_guided:
-                best = self._guided.best_for(budget, self._loss, self._gains)
+                best = guided.best_for(budget, self._loss, self._of_loss.gains)
             else:
                 best = search.best_for(budget, self._loss)
             plans["budget"] = self._confirmed(best, _ATTEMPTS + 1)
-        if self._is_few or not self._scores:  # so that the frontier spans all costs
-            path = self._guided.additions(self._gains) if self._is_guided else None
-            for plan in path or search.eliminations(self._loss):
-                self._score(plan)
-        self._score(frozenset())
-        self._baseline.simulator.progress("plans", len(self._scores), len(self._scores))
+        if self._is_few or not self._of_loss.tried:  # so that the frontier spans all costs
+            additions = guided.additions(self._of_loss.gains) if self._is_guided else None
+            for plan in additions or search.eliminations(self._loss):
+                self._loss(plan)
+        self._loss(frozenset())
+        curve, tried = self._frontier(), len(self._of_loss.tried)
+        self._baseline.simulator.progress("plans", tried, tried)
         return {
             "plans": plans,
-            "curve": self._frontier(),
+            "curve": curve,
             "search": {
                 "candidates": self._count,
                 "ever_of_use": len(self._useful),
-                "plans_tried": len(self._scores),
+                "plans_tried": tried,
                 "is_exhaustive": self._is_exhaustive,
                 "budget": budget,
             },
         }
 
     def _cheapest(self) -> CheapestPlan | None:
-        """Search with more caution each time that fresh draws do not confirm the plan."""
-        fails = ~self._scorer.holds(self._score(frozenset()))
-        weights, tried = fails if fails.any() else ~fails, list[Plan]()
+        """Search with more caution each time that independent simulations do not confirm a plan."""
+        tried = list[Plan]()
         summary: CheapestPlan | None = None
         for caution in range(_ATTEMPTS):
             self._begin()
-            passes = partial(self._passes, caution=caution)
-            if self._is_guided:
-                start = tried[-1] if tried else frozenset[int]()
-                plan = self._guided.cheapest(passes, partial(self._gains, caution=caution), start)
-            else:
-                plan = self._search.cheapest(
-                    passes, lambda plan: float(self._score(plan).pressure @ weights)
-                )
+            plan = self._cheapest_at(caution, tried[-1] if tried else frozenset())
             if plan is not None and plan not in tried:
                 tried.append(plan)
                 summary = {**self._confirmed(plan, len(tried)), "attempts": len(tried)}
             if plan is None or (summary and _is_settled(summary)):
                 break
         if summary is None:
-            self._baseline.notes.warn(
-                _KEY, "no plan was found that passes, not even all the measures"
-            )
+            problem = "no plan was found that passes, not even all the measures"
+            self._baseline.notes.warn(_KEY, problem)
         elif not _is_settled(summary):
             self._baseline.notes.warn(_KEY, "independent simulations confirmed no plan as passing")
         return summary
+
+    def _cheapest_at(self, caution: int, last: Plan) -> Plan | None:
+        if not self._is_guided:
+            fails = ~self._of_all.holds(frozenset())
+            weights = fails if fails.any() else ~fails
+            return self._search.cheapest(
+                partial(self._passes, caution=caution),
+                lambda plan: float(self._of_all.score(plan).pressure @ weights),
+            )
+
+        def gains(plan: Plan) -> Floats:
+            passes_risk = self._of_loss.holds(plan, caution, is_wary=True).all()
+            scores = self._of_all if passes_risk else self._of_loss
+            return scores.gains(plan, ~scores.holds(plan, caution, is_wary=True))
+
+        whole, passes = self._search.whole, partial(self._passes, caution=caution, is_wary=True)
+        if passes(whole):
+            return self._guided.cheapest(passes, gains, last)
+        return whole if self._passes(whole) else None
 
     def _confirmed(self, plan: Plan, attempt: int) -> PlanSummary:
         baseline, objects = self._baseline, [self._useful[index].copy() for index in sorted(plan)]
@@ -245,50 +268,29 @@ class _Planner:
         cases = (simulated.case for simulated in self._baseline.cases)
         is_withheld = any(judged.reasons() for case in cases for judged in case.judged.values())
         points: list[FrontierPoint] = []
-        tried = [(self._search.cost(plan), self._loss(plan), plan) for plan in self._scores]
+        tried = [(self._search.cost(plan), self._loss(plan), plan) for plan in self._of_loss.tried]
         for cost, loss, plan in sorted(tried, key=lambda point: point[:2]):
             if not points or loss < points[-1]["loss"]:
-                passes = self._scorer.has_goal and not is_withheld and self._passes(plan)
+                passes = self._of_all.has_goal and not is_withheld and self._passes(plan)
                 points.append({"cost": cost, "loss": loss, "objects": len(plan), "passes": passes})
         return points
 
-    def _score(self, plan: Plan) -> Score:
-        if plan not in self._scores:
-            self._scores[plan] = self._scorer.score(self._cases_under(plan))
-            self._baseline.simulator.progress("plans", len(self._scores), 0)
-        return self._scores[plan]
-
-    def _cases_under(self, plan: Plan) -> Sequence[SimulatedCase]:
-        ids = [self._useful[index]["id"] for index in plan]
-        if not self._is_guided:
-            return next(self._trials.under([ids]))
-        if self._latest is None or self._latest[0] != plan:
-            self._latest = plan, *self._trials.with_gains(ids)
-        return self._latest[1]
-
-    def _gains(self, plan: Plan, caution: int | None = None) -> Floats:
-        """Return about what adding each candidate would gain: in loss, or else towards passing."""
-        score, cases = self._score(plan), self._cases_under(plan)
-        failing = None if caution is None else ~self._scorer.holds(score, caution)
-        assert self._latest is not None
-        by_id = self._latest[2](self._scorer.slopes(cases, failing))
-        return np.asarray(by_id[[candidate["id"] for candidate in self._useful]], np.float64)
-
     def _loss(self, plan: Plan) -> float:
-        return self._score(plan).loss
+        return self._of_loss.score(plan).loss
 
-    def _passes(self, plan: Plan, caution: int = 0) -> bool:
-        return bool(self._scorer.holds(self._score(plan), caution).all())
+    def _passes(self, plan: Plan, caution: int = 0, *, is_wary: bool = False) -> bool:
+        in_turn = self._of_loss, self._of_all
+        return all(scores.holds(plan, caution, is_wary=is_wary).all() for scores in in_turn)
 
     def _begin(self) -> None:
-        """Count the effort from after the first ranking, which every search needs."""
+        """Count the effort from after the first ranking, which a search by elimination needs."""
         if not (self._is_exhaustive or self._is_guided):
             for index in self._search.whole:
-                self._score(self._search.whole - {index})
+                self._loss(self._search.whole - {index})
         self._spent_before = self._spent()
 
     def _spent(self) -> tuple[float, int]:
-        return sum(of_case.work for of_case in self._trials.trials), len(self._scores)
+        return sum(of_case.work for of_case in self._trials.trials), len(self._of_loss.tried)
 
     def _can_go_on(self) -> bool:
         work, tried = np.subtract(self._spent(), self._spent_before)

@@ -7,10 +7,16 @@ from withstand.core.errors import Key, Problems, refuse, suggestion
 from withstand.core.objects import objects_named
 from withstand.core.system import MONEY, Measure
 from withstand.damage.upgrades import check_retrofit
+from withstand.simulation.indicators import TOTAL_COST
 from withstand.study.conditions import Risk
 from withstand.study.evaluate.baseline import Baseline
 from withstand.study.evaluate.simulator import SimulatedCase
-from withstand.study.evaluate.variant_outcome import has_risk, mean_loss, variant_outcome
+from withstand.study.evaluate.variant_outcome import (
+    has_risk,
+    mean_loss,
+    parts_of_mean,
+    variant_outcome,
+)
 from withstand.study.loading import ResolvedStudy
 from withstand.study.mitigation.options import (
     CriticalObject,
@@ -94,15 +100,33 @@ def _sample(baseline: Baseline, settings: Mitigation) -> Sequence[SimulatedCase]
         return cases
     at_budget = [replace(simulated, count=simulated.budget) for simulated in cases]
     sample = baseline.first(at_budget, most, "search")
-    scorer = Scorer(cases, settings.indicator, baseline.terms)
-    of_all, of_sample = scorer.score(cases), scorer.score(sample)
-    is_alike = abs(of_sample.loss - of_all.loss) <= _NEAR * abs(of_all.loss)
-    is_alike &= not (scorer.holds(of_sample) & ~scorer.holds(of_all)).any()
-    if is_alike or all(simulated.count <= most for simulated in cases):
+    if all(simulated.count <= most for simulated in cases):
         return sample
-    problem = "are too few to show the study's losses, so the search takes all the simulations"
-    baseline.notes.assume(_KEY / "search_simulations", problem)
-    return cases
+    parts, chosen = parts_of_mean(cases), list(sample)
+    for bears_on_loss in (True, False):
+        places = [place for place, part in enumerate(parts) if bool(part) == bears_on_loss]
+        whole, few = ([some[place] for place in places] for some in (cases, sample))
+        if places and not _is_alike(whole, few, baseline, settings, by_loss=bears_on_loss):
+            problem = "are too few to show the study's losses, so the search takes all the"
+            problem += " simulations of the " + ("risk" if whole[0].case.branch else "tests")
+            baseline.notes.assume(_KEY / "search_simulations", problem)
+            for place in places:
+                chosen[place] = cases[place]
+    return chosen
+
+
+def _is_alike(
+    cases: Sequence[SimulatedCase],
+    sample: Sequence[SimulatedCase],
+    baseline: Baseline,
+    settings: Mitigation,
+    *,
+    by_loss: bool,
+) -> bool:
+    scorer = Scorer(cases, settings.indicator if by_loss else TOTAL_COST, baseline.terms)
+    of_all, of_sample = scorer.score(cases), scorer.score(sample)
+    is_near = not by_loss or abs(of_sample.loss - of_all.loss) <= _NEAR * abs(of_all.loss)
+    return is_near and not (scorer.holds(of_sample) & ~scorer.holds(of_all)).any()
 
 
 def mitigation_results(baseline: Baseline, settings: Mitigation) -> MitigationSummary:

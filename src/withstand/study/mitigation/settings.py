@@ -11,14 +11,14 @@ from withstand.damage.upgrades import Retrofit
 
 
 class Option(Retrofit):
-    """Something that could be done: works on some objects, or any other change."""
+    """A mitigation option: a measure on some objects, or any other change."""
 
     cost: Amount
     """Paid once, at the start."""
     applies_to: Annotated[Match, Field(min_length=1)] | None = None
-    """The objects of its works."""
+    """The objects to which the measure is applied."""
     set: dict[Text, Any] = {}  # noqa: RUF012 - pydantic copies it
-    """In place of works: the keys that it changes, as `restoration.crews: 3`."""
+    """In place of a measure on objects: the keys that it changes, as `restoration.crews: 3`."""
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
@@ -31,7 +31,7 @@ class Option(Retrofit):
 
 
 class Candidates(Retrofit):
-    """Works that could be done on any of some objects, each by itself."""
+    """A measure that a plan may apply to each of some objects separately."""
 
     applies_to: Match = {}  # noqa: RUF012 - pydantic copies it
     """The objects; by default all."""
@@ -47,9 +47,9 @@ class Mitigation(Settings):
     indicator: Text = "total_cost"
     """The loss that is to be avoided; if the risk has `prices`, the default is `monetised`."""
     years: Annotated[Count, Field(le=1000)] = 50
-    """For how long the benefits come, each at its year's end."""
+    """The years over which benefits are counted, each at its year's end."""
     discount_rate: Annotated[Amount, Field(lt=1)] = 0.03
-    """For a year."""
+    """The annual discount rate."""
     options: dict[Text, Option] = {}  # noqa: RUF012 - pydantic copies it
     """By name."""
     race: bool = True

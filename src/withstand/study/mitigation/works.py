@@ -49,6 +49,10 @@ class RetrofitTrials:
     trials: Sequence[Trials]
     progress: Progress
 
+    def of_cases(self, places: Sequence[int]) -> "RetrofitTrials":
+        cases, trials = [self.cases[n] for n in places], [self.trials[n] for n in places]
+        return RetrofitTrials(cases, trials, self.progress)
+
     def under(
         self, choices: Sequence[Collection[str]], label: str | None = None
     ) -> Iterator[list[SimulatedCase]]:

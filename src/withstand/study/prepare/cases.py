@@ -167,7 +167,7 @@ def check_other_seeds(case: Case, seeds: Sequence[int], reader: InputReader) -> 
     if case.uncertainty and case.uncertainty.inputs:
         maker = _chain_maker(case, case.uncertainty, reader)
         for seed in seeds:
-            check_ranges(maker, case.uncertainty.with_seed(seed))
+            check_ranges(maker, case.uncertainty.with_seed(seed), is_quick=True)
 
 
 def _with_draws(case: Case, uncertainty: Uncertainty, reader: InputReader) -> Case:

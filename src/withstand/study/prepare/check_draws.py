@@ -55,10 +55,17 @@ def trial_draws(uncertainty: Uncertainty) -> list[TrialDraw]:
     return [trial for trial in trials if distinct[tuple(trial.values.values())] is trial]
 
 
-def check_ranges(maker: ChainMaker, uncertainty: Uncertainty) -> None:
-    """Refuse a draw that a key's own range or a damage model rules out. No file is read."""
+def check_ranges(maker: ChainMaker, uncertainty: Uncertainty, *, is_quick: bool = False) -> None:
+    """Refuse a draw that a key's own range or a damage model rules out. No file is read.
+
+    If it `is_quick`, it looks for clashes only where they are usual: in the damage models.
+    """
     parts = {drawn.name: {*map(part_of, drawn.targets)} for drawn in uncertainty.inputs}
     inputs_in = Counter(part for of_input in parts.values() for part in of_input)
+    if is_quick:
+        inputs_in = Counter(
+            {part: n for part, n in inputs_in.items() if part[0] == "vulnerability"}
+        )
     trials = [trial.values for trial in trial_draws(uncertainty)]
     clashing = [
         drawn.name

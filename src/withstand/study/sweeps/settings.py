@@ -15,13 +15,14 @@ class Sweep(Settings):
     values: Annotated[tuple[Number, ...], Field(min_length=2, max_length=100)] | None = None
     """The values to run."""
     between: tuple[Number, Number] | None = None
-    """In place of `values`: five across this range, then a search where the verdict turns."""
+    """In place of `values`: five values across this range, then bisection where the verdict
+    changes."""
     halvings: Annotated[Whole, Field(le=30)] = 4
-    """For `between`: how often the range around the turn is halved."""
+    """For `between`: how often the range around the breaking point is halved."""
     test: Text | None = None
     """A stress test, a scenario or `risk`; it may be left out if the study has just one."""
     indicator: Text = "total_cost"
-    """Whose mean is drawn, and is searched for cliff edges."""
+    """The indicator whose mean is plotted, and searched for cliff edges."""
     simulations: Count | None = None
     """For each value; by default the test's own."""
     until: Annotated[dict[Text, Number], Field(min_length=1)] | None = None
