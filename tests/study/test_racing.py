@@ -67,7 +67,7 @@ def test_raced_options_agree_with_the_exact_way(shop, is_raced):
         chance = exact[name]["stress_tests"]["test"]["chances"]["towns"]
         assert one["stress_tests"]["test"]["chances"]["towns"] == pytest.approx(chance, abs=0.2)
     errors = [one["standard_error"] / exact[name]["standard_error"] for name, one in raced.items()]
-    assert 1.2 < np.mean(errors) < 4
+    assert 1.01 < np.mean(errors) < 2
 
 
 def test_a_new_grade_rests_on_all_the_simulations(shop, is_raced):

@@ -21,13 +21,13 @@ class Retrofit(Settings):
     """What is done to an object."""
 
     strength: Positive | None = None
-    """It then bears so many times the intensity."""
+    """The factor on the intensity that the object can bear: 2 doubles its strength."""
     raise_m: Positive | None = None
-    """It is lifted by so many metres. This counts against an intensity named `depth`."""
+    """The metres by which the object is raised. They are subtracted from the intensity `depth`."""
     safe: bool | None = None
-    """True puts it beyond all harm."""
+    """True protects the object from all damage."""
     against: Texts | None = None
-    """The intensities that the works help against; by default all."""
+    """The intensities that the measure protects against; by default all."""
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
@@ -44,7 +44,7 @@ class Retrofit(Settings):
 
 
 class Upgrade(Retrofit):
-    """Works on some objects."""
+    """A mitigation measure that is applied to some objects."""
 
     applies_to: Annotated[Match, Field(min_length=1)]
     """Attributes that an object must all have, such as `{id: [b1, b2]}`."""

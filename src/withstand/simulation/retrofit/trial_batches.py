@@ -69,10 +69,11 @@ def try_batch(chains: Sequence[Chain], batch: TrialBatch, memory: Memory) -> Tri
     """Run a batch. The `chains` are the study without any of the retrofits, and with all."""
     objects, indicators = len(chains[0].objects), len(chains[0].indicators)
     chosen = np.zeros((len(batch.choices), objects), bool)
-    for flags, choice in zip(chosen, batch.choices, strict=True):
-        flags[choice] = True
+    for flags, retrofitted in zip(chosen, batch.choices, strict=True):
+        flags[retrofitted] = True
     none, no_values = np.zeros(0, np.int64), np.zeros((0, indicators))
-    choices, rows, values, changed = [none], [none], [no_values], [none]
+    choices, rows, changed = (list[Integers]([none]) for _ in range(3))
+    values = [no_values]
     gain_at, gains = [np.zeros((0, 2), np.int64)], [no_values]
     trials: dict[int, tuple[float, int]] = {}
     work_to_search, casualties = np.zeros(2), np.zeros((len(CASUALTIES), objects))

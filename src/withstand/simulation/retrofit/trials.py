@@ -148,7 +148,7 @@ class Trials:
                 self._all.simulation[rows],
                 self._all.weight[rows],
                 1.0,
-                choices=[choices[number] for number in tried],
+                choices=[choices[number] for number in tried.tolist()],
                 wanted=is_wanted[:, rows][tried],
                 repeats=self._repeats,
                 with_casualties=is_survey and self._chain.service.toll is not None,
@@ -174,7 +174,7 @@ class Trials:
         """Split some rows into batches of about equal effort. A draw's rows stay together."""
         if not len(rows):
             return []
-        draws = np.arange(len(rows))
+        draws: Integers = np.arange(len(rows))
         if self._chain.uncertain:
             draws = draws_of(self._chain, self._all.simulation[rows])
             rows, draws = rows[np.argsort(draws, kind="stable")], np.sort(draws)

@@ -92,7 +92,7 @@ def _is_worth_a_race(cases: Sequence[SimulatedCase], entries: Collection[Entry])
         by_row = simulated.distinct_effort
         for entry in entries:
             touched = by_row[damaged_among(simulated, _objects(simulated, entry)).any(axis=1)]
-            effort, trials = effort + touched.sum(), trials + np.count_nonzero(touched)
+            effort, trials = effort + touched.sum(), trials + int(np.count_nonzero(touched))
     return effort > WORTH_A_RACE and trials > _budget(cases)
 
 

@@ -63,8 +63,10 @@ class RetrofitTrials:
             by_case.append(zip(objects, self.resimulate(place, objects, label), strict=True))
         for reruns in zip(*by_case, strict=True) if choices else ():
             yield [
-                retrofitted(simulated, *rerun, trials.deaths)
-                for simulated, trials, rerun in zip(self.cases, self.trials, reruns, strict=True)
+                retrofitted(simulated, chosen, changes, trials.deaths)
+                for simulated, trials, (chosen, changes) in zip(
+                    self.cases, self.trials, reruns, strict=True
+                )
             ]
 
     def resimulate(
