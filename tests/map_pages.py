@@ -57,5 +57,5 @@ def search(page, text):
 
 
 def facts(page):
-    rows = page.locator(".map-details dl > div").all_inner_texts()
+    rows = page.locator(".map-details dl > div:has(dt)").all_inner_texts()
     return dict(row.split("\n") for row in rows)

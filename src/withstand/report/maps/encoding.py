@@ -49,11 +49,13 @@ class PageMap:
 
 
 def simple_parts(geometry: Items) -> tuple[Items, Integers]:
-    """Return the points, lines and polygons of some shapes, and the shape that each is from."""
+    """Return the points and lines of some shapes, and the shape of each. An area is its outline."""
     parts, owner = shapely.get_parts(geometry, return_index=True)
     while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
         parts, inner = shapely.get_parts(parts, return_index=True)
         owner = owner[inner]
+    is_area = shapely.get_dimensions(parts) == 2
+    parts[is_area] = shapely.get_exterior_ring(parts[is_area])
     is_drawn = ~shapely.is_empty(parts)
     return parts[is_drawn], owner[is_drawn]
 
@@ -181,8 +183,7 @@ class _Encoder:
         geometry = shapely.from_wkb(np.array(list(self._shapes), dtype=object))
         parts, owner = simple_parts(geometry)
         dimensions = shapely.get_dimensions(parts)
-        is_area, is_line = dimensions == 2, dimensions == 1
-        parts[is_area] = shapely.get_exterior_ring(parts[is_area])
+        is_line = dimensions == 1
         parts[is_line] = shapely.simplify(parts[is_line], 2 * self._step, preserve_topology=False)
         points = np.round((shapely.get_coordinates(parts) - self._corner) / self._step)
         return {

@@ -86,7 +86,7 @@ def _of_test(results: Results, name: str, objects: pd.DataFrame) -> dict[str, Fa
         "Probability of closure": texts_of(objects["closure_probability"], wording.percent),
         CAPACITY_LOST: amounts_of(objects["capacity_loss"], SHARE),
     }
-    if "fatality_probability" in objects:
+    if "fatality_probability" in objects and objects["fatality_probability"].any():
         deaths = texts_of(objects["fatality_probability"], wording.percent)
         damage["Probability of death for a person there"] = deaths
     repair = {
@@ -100,7 +100,7 @@ def _of_test(results: Results, name: str, objects: pd.DataFrame) -> dict[str, Fa
     blame[TOTAL_COST] = amounts_of(objects["total_cost"], MONEY, currency)
     blame |= _shares(objects["total_cost"], test["indicators"]["total_cost"]["mean"])
     for key, indicator in test["indicators"].items():
-        if (column := f"blame_{key}") in objects:
+        if (column := f"blame_{key}") in objects and objects[column].any():
             blame[indicator["label"]] = amounts_of(objects[column], indicator["unit"], currency)
     return {f"Damage{mean}": damage, "Repair": repair, "Blame": blame}
 
@@ -120,7 +120,7 @@ def _of_risk(results: Results, objects: pd.DataFrame) -> dict[str, Facts]:
     blame = {ANNUAL_LOSS: amounts_of(objects["annual_cost"], MONEY, currency)}
     blame |= _shares(objects["annual_cost"], float(objects["annual_cost"].sum()))
     for key, indicator in risk["indicators"].items():
-        if (column := f"blame_{key}") in objects:
+        if (column := f"blame_{key}") in objects and objects[column].any():
             label = f"{indicator['label']}, a year"
             blame[label] = amounts_of(objects[column], indicator["unit"], currency)
     return {"Damage": facts, "Blame, for repair and lost service": blame}

@@ -165,7 +165,7 @@ class Map:
     def aspect(self) -> float:
         """Of its frame: the width over the height."""
         west, south, east, north = self.extent
-        return float(np.clip((east - west) / (north - south), 0.9, 2.2))
+        return float(np.clip((east - west) / (north - south), 0.9, 1.7))
 
 
 def layer_of(group: str, name: str, style: Style, geometry: Items, depth: float) -> Layer:

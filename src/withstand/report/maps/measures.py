@@ -58,11 +58,13 @@ class Measures:
         except StudyError:  # this test has other objects, which lack the attribute
             return np.zeros(len(self._ids), dtype=bool)
 
-    def _loss(self, amount: float) -> str:
+    def _loss(self, amount: float, error: float) -> str:
         mitigation = self._results.summary["mitigation"]
         period = "a year" if mitigation["is_annual"] else "in a tested event"
         loss = wording.amount(amount, mitigation["unit"], self._currency)
-        return f"{loss} {period} ({mitigation['label'].lower()})"
+        doubt = wording.amount(float(f"{error:.2g}"), mitigation["unit"], self._currency)
+        doubt = f"; standard error {doubt}" if error else ""
+        return f"{loss} {period} ({mitigation['label'].lower()}{doubt})"
 
     def _best_options(self) -> Items:
         """Word, of the options whose works cover an object, the one with most for the money."""
@@ -84,7 +86,8 @@ class Measures:
             return f"“{name}” costs {cost}{whole} and avoids no loss."
         ratio = option["benefit_cost_ratio"]
         worth = "" if ratio is None else f" Its benefit-cost ratio is {wording.figure(ratio)}."
-        return f"“{name}” costs {cost}{whole} and avoids {self._loss(option['benefit'])}.{worth}"
+        avoided = self._loss(option["benefit"], option["standard_error"])
+        return f"“{name}” costs {cost}{whole} and avoids {avoided}.{worth}"
 
     def _planned(self) -> Items:
         texts, plans = self._blank(), self._results.summary["mitigation"].get("plans", {})
@@ -108,7 +111,8 @@ class Measures:
         texts = self._blank()
         for critical in self._results.summary["mitigation"]["critical_objects"]:
             avoided, share = critical["loss_avoided"], wording.figure(100 * critical["share"])
-            gain = f"{self._loss(avoided)}, or {share}% of the loss" if avoided > 0 else "no loss"
+            loss = self._loss(avoided, critical["standard_error"])
+            gain = f"{loss}, or {share}% of the loss" if avoided > 0 else "no loss"
             texts[self._ids == critical["id"]] = f"Making it alone safe would avoid {gain}."
         return texts
 

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from matplotlib.legend import Legend
@@ -112,9 +112,6 @@ def _draw_shapes(axes: Axes, layer: Layer, rows: Integers, map_size: float) -> N
         dashes = (0, (1.2, 2)) if style.symbol == "dashes" else "solid"
         look = {"colors": style.colour, "linewidths": width, "linestyles": [dashes]}
         axes.add_collection(LineCollection(_paths(lines), capstyle="round", **look, **common))
-    if len(areas := shapely.get_exterior_ring(parts[dimensions == 2])):
-        look = {"facecolors": [(style.colour, 0.45)], "edgecolors": style.colour}
-        axes.add_collection(PolyCollection(_paths(areas), linewidths=width, **look, **common))
     if (is_point := dimensions == 0).any():
         sizes = layer.marker_size if layer.sizes is None else layer.sizes[owner[is_point]]
         look = {"color": style.colour, "edgecolors": style.edge or "none", "linewidths": 0.4}

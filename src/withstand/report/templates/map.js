@@ -30,7 +30,7 @@ function legendOf(map, layers, isOn, setOn) {
 function factsOf({ table, row }) {
   return table.sections.flatMap(([heading, facts]) => {
     const known = facts.map(([label, texts]) => [label, texts()[row]]).filter(([, text]) => text);
-    const lines = known.map(([label, text]) => (label ? element("div", {}, element("dt", { textContent: label }), element("dd", { textContent: text })) : element("p", { textContent: text })));
+    const lines = known.map(([label, text]) => (label ? element("div", {}, element("dt", { textContent: label }), element("dd", { textContent: text })) : element("div", { className: "map-sentences" }, ...text.split("\n").map((line) => element("p", { textContent: line })))));
     return known.length ? [element("h4", { textContent: heading }), element("dl", {}, ...lines)] : [];
   });
 }

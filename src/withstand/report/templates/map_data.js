@@ -2,7 +2,7 @@
 // A table holds features; a layer draws some rows of one table. A `pick` is { table, row }.
 // A `camera` is { west, north, scale, width, height }, where `scale` is pixels for one step.
 
-const POINT = "0", AREA = "2";
+const POINT = "0";
 const REACH_PX = 11, SAME_PLACE_PX = 3;
 
 const once = (make) => { let made; return () => (made ??= make()); };
@@ -71,12 +71,8 @@ const shapesOf = (layer) => Array.from(layer.rows(), (row) => layer.table.shapes
 const joined = (boxes) => boxes.reduce((a, b) => [Math.min(a[0], b[0]), Math.min(a[1], b[1]), Math.max(a[2], b[2]), Math.max(a[3], b[3])]);
 
 // The middle of a shape's first part, along its length, with the direction of a line there.
-function middleOf(shapes, shape) {
-  const { firstPart, firstPoint, dimensions, x, y } = shapes, part = firstPart[shape];
-  if (dimensions[part] === AREA) {
-    const [west, south, east, north] = boxOf(shapes, shape);
-    return { x: (west + east) / 2, y: (south + north) / 2, angle: 0, length: 0 };
-  }
+function middleOf({ firstPart, firstPoint, x, y }, shape) {
+  const part = firstPart[shape];
   const start = firstPoint[part], last = firstPoint[part + 1] - 1, lengthAt = (n) => Math.hypot(x[n + 1] - x[n], y[n + 1] - y[n]);
   let length = 0;
   for (let n = start; n < last; n++) length += lengthAt(n);
@@ -88,17 +84,14 @@ function middleOf(shapes, shape) {
   return { x: x[start], y: y[start], angle: 0, length };
 }
 
-function distanceTo({ firstPart, firstPoint, dimensions, x, y }, shape, atX, atY) {
+function distanceTo({ firstPart, firstPoint, x, y }, shape, atX, atY) {
   let nearest = Infinity;
   for (let part = firstPart[shape]; part < firstPart[shape + 1]; part++) {
-    let isInside = false;
     for (let n = firstPoint[part]; n < firstPoint[part + 1]; n++) {
       const next = Math.min(n + 1, firstPoint[part + 1] - 1), dx = x[next] - x[n], dy = y[next] - y[n];
       const share = Math.min(1, Math.max(0, ((atX - x[n]) * dx + (atY - y[n]) * dy) / (dx * dx + dy * dy || 1)));
       nearest = Math.min(nearest, Math.hypot(atX - x[n] - share * dx, atY - y[n] - share * dy));
-      if (y[n] > atY !== y[next] > atY && atX < x[n] + ((atY - y[n]) * dx) / dy) isInside = !isInside;
     }
-    if (isInside && dimensions[part] === AREA) return 0;
   }
   return nearest;
 }

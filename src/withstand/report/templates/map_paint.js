@@ -55,19 +55,12 @@ function paintPicture(pen, image, [west, south, east, north], camera, isHazard) 
   if (isHazard) Object.assign(pen, { strokeStyle: "#c3c9cf", lineWidth: 1 }).strokeRect(left, top, width, height);
 }
 
-// Paint the lines, areas and points of some shapes. Return those too small to see.
+// Paint the lines and points of some shapes. Return those too small to see.
 function paintShapes(pen, { firstPart, firstPoint, dimensions, x, y, boxes }, chosen, style, camera, boldness) {
   const { west, north, scale } = camera, margin = 30 / scale, points = [], tiny = [];
   const east = west + camera.width / scale, south = north - camera.height / scale;
-  let lines = new Path2D(), areas = new Path2D(), count = 0;
-  const flush = () => {
-    Object.assign(pen, { strokeStyle: style.colour, fillStyle: style.colour, lineWidth: style.width * boldness, globalAlpha: 0.45 });
-    if (!style.isHollow) pen.fill(areas);
-    pen.globalAlpha = 1;
-    pen.stroke(areas);
-    pen.stroke(lines);
-    lines = new Path2D(), areas = new Path2D();
-  };
+  let count = 0;
+  Object.assign(pen, { strokeStyle: style.colour, lineWidth: style.width * boldness }).beginPath();
   pen.setLineDash(style.symbol === "dashes" ? [1.2, 2].map((share) => share * Math.max(2, style.width * boldness)) : []);
   chosen.forEach((shape, position) => {
     const at = 4 * shape;
@@ -77,16 +70,16 @@ function paintShapes(pen, { firstPart, firstPoint, dimensions, x, y, boxes }, ch
     for (let part = firstPart[shape]; part < firstPart[shape + 1]; part++) {
       let n = firstPoint[part], left = (x[n] - west) * scale, top = (north - y[n]) * scale;
       if (dimensions[part] === POINT) { points.push([left, top, style.sizes?.[position] ?? style.size]); continue; }
-      const path = dimensions[part] === AREA ? areas : lines, last = firstPoint[part + 1] - 1;
-      path.moveTo(left, top);
+      const last = firstPoint[part + 1] - 1;
+      pen.moveTo(left, top);
       while (++n <= last) {
         const nextLeft = (x[n] - west) * scale, nextTop = (north - y[n]) * scale;
-        if (n === last || Math.abs(nextLeft - left) + Math.abs(nextTop - top) > 1) path.lineTo((left = nextLeft), (top = nextTop));
+        if (n === last || Math.abs(nextLeft - left) + Math.abs(nextTop - top) > 1) pen.lineTo((left = nextLeft), (top = nextTop));
       }
     }
-    if (++count % SHAPES_A_STROKE === 0) flush();
+    if (++count % SHAPES_A_STROKE === 0) pen.stroke(), pen.beginPath(); // one long path is far slower
   });
-  flush();
+  pen.stroke();
   pen.setLineDash([]);
   const growth = chosen.length > SHAPES_A_STROKE ? boldness : Math.max(1, Math.sqrt(boldness));
   for (const [left, top, size] of points) paintMarker(pen, style, left, top, size * growth);
@@ -153,7 +146,7 @@ function paintPicked(pen, shapes, { table, row }, layers, moment, camera) {
   const isSmall = (east - west + north - south) * camera.scale < 12;
   for (const [colour, band] of [["#fff", 13], [PICKED, 9]]) {
     if (isSmall) paintMarker(pen, { colour }, left, top, size + band);
-    else paintShapes(pen, shapes, [shape], { colour, width: own.width + band, size: size + band, isHollow: true }, camera, 1);
+    else paintShapes(pen, shapes, [shape], { colour, width: own.width + band, size: size + band }, camera, 1);
   }
   paintShapes(pen, shapes, [shape], { ...own, sizes: null, size, width: own.width + 1 }, camera, 1);
 }
