@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from crossings import FIRST, MARKUP, SECOND
 from formats.invented import layer
 from map_pages import (
     HOSTILE,
@@ -145,6 +146,23 @@ def test_views_layers_and_tests_are_switched(page):
     page.select_option(".map-scenes", index=1)
     assert page.inner_text(".map-views [aria-pressed=true]") == "Traffic"
     assert facts(page)["Cost"] == "CHF 70"
+
+
+def test_the_map_follows_the_switch_of_the_report_and_works_it(opened, crossings):
+    opening = opened(crossings)
+    page = opening.page
+    page.wait_for_selector(".map[data-drawn]")
+    search(page, "ford")
+    assert facts(page)["Duration"] == "10 days"
+    assert f"“{MARKUP}” was a candidate here" in page.inner_text(".map-details")
+    page.get_by_role("tab", name=SECOND).click()
+    assert (page.input_value(".map-scenes"), facts(page)["Duration"]) == (SECOND, "0 days")
+    page.select_option(".map-scenes", index=0)
+    assert FIRST in page.get_by_role("tab", selected=True).inner_text()
+    page.click("a[data-map-view=risk]")
+    assert facts(page)["Rate of damage"] == "0.01 a year, or once in 100 years"
+    assert page.locator("img").count() == 0
+    assert_silent_and_offline(opening)
 
 
 def test_the_playback_runs_to_the_last_repair(page):

@@ -13,6 +13,7 @@ from withstand.core.notes import counted
 from withstand.core.objects import matching
 from withstand.report import wording
 from withstand.report.maps.layers import Facts
+from withstand.report.measures import ranked_options
 from withstand.study.output.results import Results
 
 with lazy_imports():
@@ -68,9 +69,9 @@ class Measures:
 
     def _best_options(self) -> Items:
         """Word, of the options whose works cover an object, the one with most for the money."""
-        options, texts = self._results.summary["mitigation"]["options"], self._blank()
+        options, texts = ranked_options(self._results.summary["mitigation"]), self._blank()
         settings, tried = self._settings("options"), np.zeros(len(self._ids), dtype=int)
-        for name, option in sorted(options.items(), key=lambda pair: _worth(pair[1])):
+        for name, option in reversed(options.items()):
             if settings.get(name, {}).get("applies_to"):
                 covered = self._covered(settings[name])
                 texts[covered] = self._of_option(name, option, int(covered.sum()))
@@ -115,10 +116,6 @@ class Measures:
             gain = f"{loss}, or {share}% of the loss" if avoided > 0 else "no loss"
             texts[self._ids == critical["id"]] = f"Making it alone safe would avoid {gain}."
         return texts
-
-
-def _worth(option: OptionSummary) -> float:
-    return option["benefit"] / (option["cost"] or 1e-9)
 
 
 def _given(*texts: str) -> list[str]:

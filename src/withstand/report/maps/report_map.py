@@ -12,11 +12,11 @@ from withstand.core.notes import counted
 from withstand.core.system import MONEY
 from withstand.report import wording
 from withstand.report.maps import background, hazard, views
+from withstand.report.maps.access import access_views
 from withstand.report.maps.bands import ranks
 from withstand.report.maps.encoding import PageMap
 from withstand.report.maps.features import link_features, object_features
 from withstand.report.maps.layers import Features, Layer, Map, Picture, Scene, View, extent_of
-from withstand.report.maps.lost_access import access_views
 from withstand.report.maps.playback import playback_views
 from withstand.report.templating import TEMPLATES
 from withstand.study.evaluate.stress_tests import WorstObject
