@@ -204,7 +204,7 @@ def test_the_map_of_the_inputs_is_written_beside_the_draft(folder):
     (folder / "study-map.html").write_text("mine")
     _, said = drafted("roads.gpkg", raster("rp10.tif"))
     assert "study-map-2.html" in said
-    assert "Link a: residential" in (folder / "study-map-2.html").read_text(encoding="utf-8")
+    assert '"Link a"' in (folder / "study-map-2.html").read_text(encoding="utf-8")
     assert (folder / "study-map.html").read_text() == "mine"
 
 

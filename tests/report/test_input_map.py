@@ -88,6 +88,7 @@ def test_roads_objects_and_hazards_are_drawn_as_they_were_read(shop, town, check
     assert HOSTILE in search(page, "link onerror")
     assert facts(page)["Direction"] == "one-way"
     # The street is drawn southwards, and driven against that: the arrow's wide end is south.
+    page.click(".map-close")
     x, y = pixel(page)
     shot = page.screenshot(clip={"x": x - 8, "y": y - 8, "width": 16, "height": 16})
     dark_by_row = (imread(io.BytesIO(shot))[..., :3].max(axis=2) < 0.3).sum(axis=1)

@@ -113,7 +113,7 @@ def test_a_click_on_any_object_gives_its_figures_and_its_best_measure(page):
             "depth": "2 m",
             "Probability of closure": "100%",
             "Cost": "CHF 1,000",
-            "Duration": "10 days",
+            "Time at work": "10 days",
             "Share of all cost": "100%",
             "Rank by cost": "1 of 1",
             "Change": "-500 vehicles an hour",
@@ -153,10 +153,10 @@ def test_the_map_follows_the_switch_of_the_report_and_works_it(opened, crossings
     page = opening.page
     page.wait_for_selector(".map[data-drawn]")
     search(page, "ford")
-    assert facts(page)["Duration"] == "10 days"
+    assert facts(page)["Time at work"] == "10 days"
     assert f"“{MARKUP}” was a candidate here" in page.inner_text(".map-details")
     page.get_by_role("tab", name=SECOND).click()
-    assert (page.input_value(".map-scenes"), facts(page)["Duration"]) == (SECOND, "0 days")
+    assert (page.input_value(".map-scenes"), facts(page)["Time at work"]) == (SECOND, "0 days")
     page.select_option(".map-scenes", index=0)
     assert FIRST in page.get_by_role("tab", selected=True).inner_text()
     page.click("a[data-map-view=risk]")
@@ -189,7 +189,7 @@ def test_the_search_finds_names_and_ids_and_goes_there(page):
 def test_the_wheel_zooms_at_the_pointer_and_dragging_moves(page):
     whole, (x, y) = metres_a_pixel(page), pixel(page, *MILL)
     page.mouse.move(x, y)
-    page.mouse.wheel(0, -400)
+    page.mouse.wheel(0, -200)
     page.wait_for_function(
         "() => !document.querySelector('.map-scale').innerText.match(/^[12] km/)"
     )
@@ -258,7 +258,7 @@ def test_the_map_is_saved_as_an_image_and_every_view_is_printed(page, results):
 def test_a_still_needs_no_browser(results):
     still_maps(results)[0].draw(figure := Figure())
     [axes], [key] = figure.axes, figure.legends
-    closed = axes.collections[0].get_segments()
+    closed = axes.collections[-1].get_segments()
     assert [line.tolist() for line in closed] == [[[2_600_000, 1_200_000], [2_610_000, 1_200_000]]]
     assert {"Loss of capacity", "75% or more"} <= {text.get_text() for text in key.get_texts()}
     assert len(axes.images) == 1

@@ -91,7 +91,7 @@ def _of_test(results: Results, name: str, objects: pd.DataFrame) -> dict[str, Fa
         damage["Probability of death for a person there"] = deaths
     repair = {
         "Cost": amounts_of(objects["restoration_cost"], MONEY, currency),
-        "Duration": amounts_of(objects["repair_days"], "days"),
+        "Time at work": amounts_of(objects["repair_days"], "days"),
     }
     blame = {}
     if objects["service_cost"].any():

@@ -85,7 +85,7 @@ def _draw(map_: Map, view: View, figure: Figure) -> None:
 def _rows(layer: Layer, moment: Moment | None) -> Integers:
     if layer.state is None or moment is None:
         return layer.rows
-    return layer.rows[np.array([*moment.states], dtype=str) == str(layer.state)]
+    return layer.rows[np.flatnonzero([state == str(layer.state) for state in moment.states])]
 
 
 def _middles(geometry: Items) -> Floats:

@@ -1,7 +1,8 @@
 // A map's controls: its views, legend, search, playback and panel of details; its ties to the page
 // around it; and the still pictures of it in that page. Users' text is only ever set as text.
 
-const MOST_RESULTS = 8, MOST_NEIGHBOURS = 6, MOMENT_MS = 350, CLOSE_UP_METRES = 300, PRINT_WIDTH = 700, PRINT_HEIGHT = 400;
+const MOST_RESULTS = 8, MOST_NEIGHBOURS = 6, MOMENT_MS = 350, CLOSE_UP_METRES = 300;
+const PRINT_WIDTH = 700, PRINT_HEIGHT = 400, LEGEND_WIDTH = 210; // so that two fit on a page
 
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -234,10 +235,10 @@ function liveMap(root, map) {
 }
 
 function drawStill(map, holder, width, mostHeight, density) {
-  const view = map.scenes[holder.dataset.scene].views[holder.dataset.view];
-  const height = Math.round(Math.min(mostHeight, (width * map.extent[3]) / map.extent[2]));
-  const layers = view.layers.filter((layer) => layer.startsOn), camera = cameraOn(map.extent, width, Math.max(height, 200));
-  holder.replaceChildren(stillOf(map, "", layers, view.moments[view.firstMoment], camera, density));
+  const view = map.scenes[holder.dataset.scene].views[holder.dataset.view], beside = width < PRINT_WIDTH ? 0 : LEGEND_WIDTH;
+  const height = Math.round(Math.min(mostHeight, ((width - beside) * map.extent[3]) / map.extent[2]));
+  const layers = view.layers.filter((layer) => layer.startsOn), camera = cameraOn(map.extent, width - beside, Math.max(height, 200));
+  holder.replaceChildren(stillOf(map, "", layers, view.moments[view.firstMoment], camera, density, beside));
 }
 
 // Pictures for print are drawn only then, as there is one for every view of every test.

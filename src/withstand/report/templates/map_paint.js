@@ -219,16 +219,21 @@ function flowed(lines, width) {
   return { placed, height: top + (top ? 6 : 0) };
 }
 
-// Return a canvas with a title, a map with its scale bar, and the legend.
-function stillOf(map, title, layers, moment, camera, density) {
+// Return a canvas with a title, a map with its scale bar, and the legend: in a column that is
+// `beside` pixels wide, or else beneath.
+function stillOf(map, title, layers, moment, camera, density, beside = 0) {
   const words = (text, font) => text.split(" ").map((word) => ({ text: word, font, gap: 4 }));
-  const entries = (layer) => (layer.key ? [{ text: `${layer.name}:`, gap: 4 }, ...layer.key.map(([text, shade]) => ({ text, sign: { shade } }))] : [{ text: layer.name, sign: layer }]);
-  const groups = [...byGroup(layers)].filter(([group]) => group !== map.background);
-  const margin = title ? 10 : 0, titles = [title && words(title, "700 14px"), moment && words(moment.text, "600 12px")];
-  const head = flowed(titles.filter(Boolean), camera.width - 2 * margin);
-  const legend = flowed(groups.map(([group, listed]) => [{ text: group, font: "700 12px" }, ...listed.flatMap(entries)]), camera.width - 2 * margin);
+  const linesOf = ([group, listed]) => {
+    const heading = words(`${group}:`, "700 12px"), signs = listed.filter((layer) => !layer.key).map((layer) => ({ text: layer.name, sign: layer }));
+    const shades = listed.filter((layer) => layer.key).map(({ name, key }) => key.map(([text, shade]) => ({ text: moment ? text : `${name} ${text}`, sign: { shade } })));
+    return beside ? [heading, ...[...signs, ...shades.flat()].map((entry) => [entry])] : [[...heading, ...signs], ...shades];
+  };
+  const margin = title ? 10 : 0, width = camera.width + beside, titles = [title && words(title, "700 14px"), moment && words(moment.text, "600 12px")];
+  const head = flowed(titles.filter(Boolean), width - 2 * margin);
+  const legend = flowed([...byGroup(layers)].filter(([group]) => group !== map.background).flatMap(linesOf), beside ? beside - 10 : width - 2 * margin);
   const canvas = document.createElement("canvas"), top = margin + head.height, bottom = top + camera.height;
-  const pen = sized(canvas, camera.width, bottom + legend.height + margin, density);
+  const [legendLeft, legendTop] = beside ? [camera.width + 10, top] : [margin, bottom + 5];
+  const pen = sized(canvas, width, Math.max(bottom, legendTop + legend.height) + margin, density);
   Object.assign(pen, { fillStyle: "#fff" }).fillRect(0, 0, canvas.width, canvas.height);
   pen.save();
   pen.translate(0, top);
@@ -240,11 +245,11 @@ function stillOf(map, title, layers, moment, camera, density) {
     paintText(pen, bar.text, 12 + bar.pixels / 2, camera.height - 23, "12px");
   }
   pen.restore();
-  for (const [{ placed }, from] of [[head, margin], [legend, bottom + 5]]) {
+  for (const [{ placed }, x, y] of [[head, margin, margin], [legend, legendLeft, legendTop]]) {
     for (const { text, font, sign, left, middle } of placed) {
-      if (sign) paintSign(pen, map.shapes, sign, margin + left, from + middle);
-      const start = margin + left + (sign ? 25 : 0);
-      Object.assign(pen, { font, textAlign: "left", textBaseline: "middle", fillStyle: INK }).fillText(text, start, from + middle, camera.width - start);
+      if (sign) paintSign(pen, map.shapes, sign, x + left, y + middle);
+      const start = x + left + (sign ? 25 : 0);
+      Object.assign(pen, { font, textAlign: "left", textBaseline: "middle", fillStyle: INK }).fillText(text, start, y + middle, width - start);
     }
   }
   return canvas;
