@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from crossings import FIRST, MARKUP, SECOND
 from formats.invented import layer
 from map_pages import (
     HOSTILE,
@@ -29,6 +28,7 @@ import withstand
 from withstand.report.maps.report_map import map_page
 from withstand.report.maps.still import still_maps
 
+from crossings import FIRST, MARKUP, SECOND
 from studies import Workshop, command
 
 FILES = {

@@ -6,6 +6,7 @@ from dataclasses import replace
 import geopandas as gpd
 import numpy as np
 
+from withstand.core.lazy import lazy_imports
 from withstand.report import wording
 from withstand.report.maps.bands import (
     amounts_of,
@@ -15,7 +16,9 @@ from withstand.report.maps.bands import (
     texts_of,
 )
 from withstand.report.maps.layers import Depth, Features, Layer, Style, View
-from withstand.study.evaluate.access import PEOPLE
+
+with lazy_imports():
+    from withstand.study.evaluate import access
 
 _FEW_PLACES, _MOST_NAMED = 60, 12
 _LARGEST_PX, _ALL_PX = 30, 280
@@ -26,9 +29,12 @@ _WITHOUT = "Time without access"
 def access_views(layer: gpd.GeoDataFrame, *, is_annual: bool, is_mean: bool) -> Iterator[View]:
     """Yield a view for each service: a circle for each place, with its days as its colour."""
     for service, rows in layer.groupby("service", sort=False):
-        places, unit = rows[rows["kind"] == PEOPLE], "days a year" if is_annual else "days"
+        places, unit = rows[rows["kind"] == access.PEOPLE], "days a year" if is_annual else "days"
         if places.geometry.notna().any():
-            layers = [*_places(places, unit), _destinations(rows[rows["kind"] != PEOPLE], service)]
+            layers = [
+                *_places(places, unit),
+                _destinations(rows[rows["kind"] != access.PEOPLE], service),
+            ]
             days = f"their {'mean ' * is_mean}{unit} without access to {service}"
             caption = f"A circle's area shows its people, and its colour {days}."
             yield View(f"access:{service}", f"Access: {service}", caption, layers)
