@@ -95,7 +95,7 @@ def test_the_cheaper_of_a_plan_and_an_option_that_pass_is_what_to_do(shop):
     shop.write({"objects.csv": "id,name,class,link\nford,Old ford,road,road"})
     changes = criteria(fast=({"recovery_days": 5}, 0.9))
     changes["mitigation.candidates.culvert"] = {"safe": True, "cost": 300}
-    plan = "The cheapest plan found that passes costs 300: “culvert” for Old ford [ford]. It avoids"
+    plan = "The cheapest plan found that passes costs 300: “culvert” for Old ford [ford]. With"
     for cost, start in ((301, plan), (299, "The cheapest option that passes is wall, at 299.")):
         changes["mitigation.options.wall"] = {
             "cost": cost,
@@ -103,6 +103,30 @@ def test_the_cheaper_of_a_plan_and_an_option_that_pass_is_what_to_do(shop):
             "safe": True,
         }
         assert glance(shop, changes)[2].startswith(start)
+
+
+def test_where_no_plan_passes_it_leads_with_what_the_budget_buys(shop):
+    changes = criteria(cheap=({"restoration_cost": 100}, 0.9), fast=({"recovery_days": 6}, 0.9))
+    changes["mitigation"] = {
+        "indicator": "restoration_cost",
+        "candidates": {"culvert": {"strength": 2, "cost": 300}},
+        "budget": 400,
+    }
+    assert glance(shop, changes)[2] == (
+        "The best plan within the budget costs 300: “culvert” for ford. With it the expected loss "
+        "is 500 in a tested event (cost of repairs), against 1,000 today. In independent "
+        "simulations the system still fails on “cheap”. No plan was found that passes, even with "
+        "all the candidate measures."
+    )
+
+
+def test_an_option_that_was_stopped_early_says_so(shop):
+    results = shop.run(
+        {"mitigation.options.wall": {"cost": 1, "applies_to": {"id": "ford"}, "safe": True}}
+    )
+    assert "stopped early" not in render_report(results)
+    results.summary["mitigation"]["options"]["wall"] |= {"simulations": 1234, "stopped_early": True}
+    assert re.search(r">1,234<br><span[^>]*>stopped early", render_report(results))
 
 
 def test_a_pass_names_the_closest_criterion_and_a_failing_component(shop):
@@ -141,7 +165,7 @@ def test_works_that_pass_are_not_said_to_mend_what_they_cannot(shop):
     changes = criteria(fast=({"recovery_days": 5}, 0.9)) | OLD_TANK | {"components_can_fail": True}
     changes["mitigation.options.wall"] = {"cost": 70, "applies_to": {"id": "ford"}, "safe": True}
     why, _, to_do = glance(shop, changes)
-    assert why.endswith("Likewise: the component “tank”.")
+    assert why.endswith("Also failing: the component “tank”.")
     assert to_do.endswith(
         "at 70. These measures do not help what else fails to pass: the component tank."
     )

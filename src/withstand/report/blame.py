@@ -6,6 +6,7 @@ from typing import NamedTuple, TypedDict
 
 import pandas as pd
 
+from withstand.core.notes import counted
 from withstand.core.system import MONEY, SHARE
 from withstand.report import wording
 from withstand.study.output.results import Results
@@ -74,7 +75,7 @@ def blame_for(
     borne = losses[objects["id"].isin(ids)]
     remark = ""
     if tied := int((losses >= borne.min() * (1 - 1e-9)).sum()) - len(ids):
-        remark = f", and {tied:,} others that bear the same"
+        remark = f", and {counted(tied, 'other that bears', 'others that bear')} the same"
     elif borne.sum() < 0.995 * losses.sum():
         share = wording.amount(borne.sum() / losses.sum(), SHARE, None)
         remark = f", which {'bear' if len(ids) > 1 else 'bears'} {share} of it"

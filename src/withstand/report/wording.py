@@ -155,7 +155,8 @@ def advice(criterion: CriterionSummary, test: StressTestSummary) -> str | None:
     )
     if needed is None or needed > 1e6:
         return "The probability is too near the required one for more simulations to decide."
-    return f"About {figure(float(f'{needed:.2g}'))} simulations would decide, if this share holds."
+    about = figure(float(f"{needed:.2g}"))
+    return f"About {about} simulations would decide it, if the probability stays as it is."
 
 
 def withheld(judged: Mapping[str, object]) -> str:

@@ -17,6 +17,7 @@ from withstand.study.evaluate.stress_tests import StressTestSummary
 from withstand.study.output.results import Results
 from withstand.study.summary import tests_of
 
+_ALSO = {"fail": "failing", "undecided": "undecided", "partly_pass": "passing only in part"}
 _WithContexts = Sequence[tuple[Section[Any], object]]
 
 
@@ -39,7 +40,7 @@ def deciding_finding(results: Results, sections: _WithContexts) -> Finding | Non
     why = deciding.why
     alike = [finding.subject for finding in candidates if finding.subject != deciding.subject]
     if alike and not passes:
-        why += f" Likewise: {listing(dict.fromkeys(alike), MOST_NAMED)}."
+        why += f" Also {_ALSO[verdict]}: {listing(dict.fromkeys(alike), MOST_NAMED)}."
     if deciding.to_rank:
         deciding = _advised(deciding, sections)
     blame = deciding.blame.sentences() if deciding.blame else ""
@@ -78,7 +79,7 @@ def _of_criteria(results: Results) -> Iterator[Finding]:
                 f"{wording.percent(chance, required)}, and {wording.percent(required)} is "
                 f"required. {_limit(criterion, broken, test, currency)}",
                 how_sure=_sureness(name, test),
-                what_to_do="" if verdict == "fail" else wording.advice(criterion, test) or NOTHING,
+                what_to_do=_next_step(criterion, test),
                 margin=chance - required,
                 to_rank=broken if verdict == "fail" else None,
                 blame=blame_for(broken, test["indicators"][broken], objects, results)
@@ -88,6 +89,13 @@ def _of_criteria(results: Results) -> Iterator[Finding]:
                     test, f"“{test_name}”" if len(tests) > 1 else "the test"
                 ),
             )
+
+
+def _next_step(criterion: CriterionSummary, test: StressTestSummary) -> str:
+    """Say what to do about a criterion. For one that fails, `mitigation` says it."""
+    if criterion["verdict"] != "undecided":
+        return NOTHING if criterion["verdict"] == "pass" else ""
+    return f"Do not count this as a pass yet. {wording.advice(criterion, test)}"
 
 
 def _most_broken(criterion: CriterionSummary, simulations: pd.DataFrame) -> str:

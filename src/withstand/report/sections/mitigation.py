@@ -24,13 +24,13 @@ from withstand.study.mitigation.options import OptionSummary
 from withstand.study.mitigation.planning import PlanSummary
 from withstand.study.mitigation.running import MitigationSummary
 from withstand.study.output.results import Results
-from withstand.study.summary import Summary
+from withstand.study.summary import Summary, tests_of
 
 _VERDICTS = {
-    "pass": "passes",
-    "partly_pass": "partly passes",
-    "fail": "fails",
-    "undecided": "is undecided",
+    "pass": "{}passes",
+    "partly_pass": "{}partly passes",
+    "fail": "{}fails",
+    "undecided": "is {}undecided",
 }
 _MOST_OPTIONS = 40
 
@@ -123,7 +123,8 @@ def _under_verdict(context: MitigationContext, finding: Finding) -> Finding:
 def _advice(results: Results) -> Advice:
     summary, mitigation = results.summary, results.summary["mitigation"]
     plans, options = mitigation.get("plans", {}), ranked_options(mitigation)
-    sentences = [_of_plan(name, plan, results) for name, plan in plans.items()]
+    found_first = sorted(plans.items(), key=lambda named: named[1] is None)
+    sentences = [_of_plan(name, plan, results) for name, plan in found_first]
     leading = len(sentences)
     costs = [option["cost"] for option in options.values() if option["verdict"] == "pass"]
     if options and mitigation["now"]["verdict"] not in ("pass", None):
@@ -165,22 +166,22 @@ def _beyond(summary: Summary) -> list[str]:
 def _of_plan(name: str, plan: PlanSummary | None, results: Results) -> str:
     summary = results.summary
     if plan is None:
-        return "No plan made of the candidate measures passes, so other measures are needed."
+        return "No plan was found that passes, even with all the candidate measures."
     if name == "cheapest" and (reasons := wording.withheld(plan)):
         return f"No plan can be shown to pass until the study is corrected. {reasons}"
-    grade, checked = f" with grade {plan['grade']}" if plan["grade"] else "", ""
-    if plan["verdict"]:
-        outcome = f"{'then ' * bool(plan['objects'])}{_VERDICTS[plan['verdict']]}"
-        checked = f" In independent simulations the system {outcome}{grade}{_doubt(plan)}."
+    checked = _checked(plan, summary)
     if plan["objects"]:
         measures = [
             f"“{measure.name}” for {_whom(measure, results)}"
             for measure in measures_of(plan, results)
         ]
+        mitigation = summary["mitigation"]
+        now = wording.amount(mitigation["now"]["loss"], mitigation["unit"], summary["currency"])
         return (
             f"{plan_title(name, plan)} costs "
             f"{wording.amount(plan['cost'], MONEY, summary['currency'])}: {listing(measures, 4)}. "
-            f"It avoids about {_loss(plan['avoided_in_search'], summary)}.{checked}"
+            f"With it the expected loss is {_loss(plan['loss'], summary)}, against {now} today."
+            f"{checked}"
         )
     if name != "cheapest":
         return "The budget buys nothing that helps."
@@ -188,6 +189,24 @@ def _of_plan(name: str, plan: PlanSummary | None, results: Results) -> str:
         cure = "Have the study run with more simulations, in the search and in the tests."
         return f"The search found no measures that are needed or that help.{checked} {cure}"
     return f"No mitigation measures are needed.{checked}"
+
+
+def _checked(plan: PlanSummary, summary: Summary) -> str:
+    """Give a plan's verdict in the simulations that confirm it, and the criteria left unmet."""
+    if not plan["verdict"]:
+        return ""
+    when = "still" if plan["verdict"] == summary["mitigation"]["now"]["verdict"] else "then"
+    outcome = _VERDICTS[plan["verdict"]].format(f"{when} " * bool(plan["objects"]))
+    tests = tests_of(summary)
+    unmet = dict.fromkeys(
+        f"“{name}”"
+        for test, found in plan["stress_tests"].items()
+        for name, probability in found["chances"].items()
+        if found["verdict"] == "fail" and probability < tests[test]["criteria"][name]["required"]
+    )
+    outcome += f" on {listing(unmet, 4)}" if unmet else ""
+    grade = f", and its annual risk has grade {plan['grade']}" if plan["grade"] else ""
+    return f" In independent simulations the system {outcome}{grade}{_doubt(plan)}."
 
 
 def _whom(measure: Measure, results: Results) -> str:

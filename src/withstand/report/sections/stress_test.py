@@ -56,6 +56,8 @@ class StressTestContext:
     other_distributions: list[Chart]
     courses: list[Chart]
     storms: list[Chart]
+    unserved: list[str]
+    """The indicators of unserved demand: one for each network."""
     has_traffic: bool
     has_service_cost: bool
     worst: list[ListedObject]
@@ -97,6 +99,7 @@ def context(anchor: str, name: str, results: Results, gallery: Gallery) -> Stres
     ]
     worst = [_listed(figures, objects, test) for figures in test["worst_objects"]]
     written = results.provenance["study"]["scenarios" if "chain" in test else "stress_tests"]
+    other_networks = results.provenance["study"]["system"].get("other_networks", ())
     return StressTestContext(
         anchor=anchor,
         name=name,
@@ -110,6 +113,7 @@ def context(anchor: str, name: str, results: Results, gallery: Gallery) -> Stres
         other_distributions=distributions[judged:],
         courses=courses,
         storms=list(_storms(name, results, gallery)),
+        unserved=["unserved", *(f"unserved_{network}" for network in other_networks)],
         has_traffic="flow" in links and bool(links["flow"].notna().any()),
         has_service_cost=any(row["service_cost"] for row in worst),
         worst=worst,
