@@ -13,6 +13,7 @@ import withstand
 from withstand.damage.library import expand_models
 from withstand.simulation.execution import processes
 from withstand.systems.water.convergence import Convergence
+from withstand.systems.water.toolkit import NodeValue
 
 from studies import command, means, notes
 from waterworks import DAILY, PUMPED, TOWN, WIDE, inp, water
@@ -117,7 +118,9 @@ def test_a_leak_alone_can_fail_a_test_and_earn_a_pass(shop):
 def test_unsolved_steps_are_counted_flagged_and_deliver_nothing(shop, monkeypatch):
     attempt = Convergence._attempt
     monkeypatch.setattr(
-        Convergence, "_attempt", lambda self: attempt(self) and not len(self._leaks.outlets)
+        Convergence,
+        "_attempt",
+        lambda self: attempt(self) and not any(self._project.nodes(NodeValue.EMITTER)),
     )
     results = shop.run(water(shop, TOWN, {"street": 0.5}, {"leak": 0.001}))
     assert means(results)["unserved"] == pytest.approx(DAILY / 2, rel=1e-3)

@@ -74,17 +74,21 @@ def _schedule_days(network: WaterNetwork, notes: Notes) -> int:
     return days
 
 
+def demand_by_step(network: WaterNetwork, clock: Clock, node: int) -> Floats:
+    """Return a junction's demand in each step of the cycle, in the file's unit."""
+    times = network.times
+    period = (np.arange(0, clock.cycle, clock.step) + times.pattern_start) // times.pattern_step
+    demand = np.zeros(len(period))
+    for base, of in network.nodes[node].demands:
+        demand += base * (1.0 if of is None else np.take(network.patterns[of], period, mode="wrap"))
+    return demand
+
+
 def demands_through_cycle(network: WaterNetwork, clock: Clock) -> tuple[Floats, Floats]:
     """Return the whole demand in each step of the cycle, and each node's mean, in m³ a day."""
-    times, seconds = network.times, np.arange(0, clock.cycle, clock.step)
-    period = (seconds + times.pattern_start) // times.pattern_step
-    factors = {
-        at: np.take(values, period, mode="wrap") for at, values in enumerate(network.patterns)
-    }
-    whole, means = np.zeros(len(seconds)), np.zeros(len(network.nodes))
+    whole, means = np.zeros(clock.cycle // clock.step), np.zeros(len(network.nodes))
     for at, node in enumerate(network.nodes):
         if node.demands:
-            parts = (base * (1.0 if of is None else factors[of]) for base, of in node.demands)
-            drawn = np.maximum(sum(parts), 0.0) * network.options.m3_per_day
+            drawn = np.maximum(demand_by_step(network, clock, at), 0.0) * network.options.m3_per_day
             whole, means[at] = whole + drawn, drawn.mean()
     return whole, means

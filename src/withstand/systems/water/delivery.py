@@ -61,7 +61,7 @@ class Periods:
         return self._blocks[-1][0] if self._blocks else 0
 
     def add(self, step: int, stretch: Stretch, rates: Floats) -> None:
-        self._blocks.append((step, *periods_of(stretch, rates)))
+        self._blocks += [(step, *block) for block in periods_of(stretch, rates)]
         without_water = float(rates[:, 0, RATES.index("without_water")].max())
         self.most_without_water = max(self.most_without_water, without_water)
         if not stretch.is_reused:
@@ -122,16 +122,18 @@ class Delivery:
         flows = usual, 0.0
         for step, solved in enumerate(self._hydraulics.steady_states(states)):
             delivered[step], leaked[step] = flows = solved or flows
-        return self._losses.rates(np.broadcast_to(usual, delivered.shape), delivered, leaked)
+        return self._losses.rates(usual[None].repeat(len(states), axis=0), delivered, leaked)
 
-    def _run(self, step: int, until_day: float, periods: Periods) -> float:
-        """Go on to a day, and return the share of the delivery that the last stretch lost."""
-        share = 0.0
+    def _run(self, step: int, until_day: float, periods: Periods) -> Stretch | None:
+        """Go on to a day, and return the last stretch."""
+        stretch = None
         for stretch in self._hydraulics.advance(until_day):
             periods.add(step, stretch, self._losses.of(stretch))
-            usual = self._losses.intact.delivered_until(stretch.ends).sum()
-            share = 1 - stretch.delivered.sum() / usual if usual else 0.0
-        return share
+        return stretch
+
+    def _share_lost(self, stretch: Stretch | None) -> float:
+        usual = self._losses.intact.delivered_until(stretch.ends).sum() if stretch else 0.0
+        return float(1 - stretch.delivered.sum() / usual) if stretch and usual else 0.0
 
     def _refill(self, periods: Periods) -> bool:
         """Go on after the last repair until the tanks matter no more. Return whether that came.
@@ -141,11 +143,11 @@ class Delivery:
         hydraulics, model, step = self._hydraulics, self._network.model, periods.last_step
         hydraulics.set_damage(model.undamaged())
         first_day, quiet_days = max(math.ceil(hydraulics.second / DAY), 1), 0
-        lost = self._run(step, first_day, periods)
+        self._run(step, first_day, periods)
         for day in range(first_day, first_day + SETTLED_DAYS):
             lacking = self._losses.intact.fullness_on(day) - hydraulics.tanks.fullness()
             if (lacking <= _AS_FULL).all() or quiet_days * DAY >= model.clock.cycle:
                 return True
-            lost = self._run(step, day + 1, periods)
+            lost = self._share_lost(self._run(step, day + 1, periods))
             quiet_days = quiet_days + 1 if lost < _NO_LOSS else 0
         return lost < _LASTING_LOSS

@@ -4,7 +4,6 @@ Demand follows the pressure by the square root (Wagner, Shamir and Marks, 1988).
 stays the same, the network is watched for a cycle that repeats, and that cycle is then reused.
 """
 
-from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -17,9 +16,10 @@ from withstand.systems.water.convergence import Convergence
 from withstand.systems.water.leaks import Leaks
 from withstand.systems.water.links import Links
 from withstand.systems.water.model import Damage, Model
+from withstand.systems.water.outflows import Outflows
 from withstand.systems.water.solver_input import solver_input
 from withstand.systems.water.tanks import Tanks
-from withstand.systems.water.toolkit import LinkValue, NodeValue, Project, Time
+from withstand.systems.water.toolkit import LinkValue, Project, Time
 
 _PRESSURE_DRIVEN, _SQUARE_ROOT, _GUESS_FLOWS_AFRESH = 1, 0.5, 10
 _SAME_FULLNESS, _MOST_DRIFT = 1e-4, 0.01
@@ -48,7 +48,7 @@ class Stretch:
 
     @property
     def seconds(self) -> Integers:
-        return np.diff(self.ends, prepend=self.start)
+        return np.asarray(self.ends - np.concatenate([[self.start], self.ends[:-1]]))
 
     @property
     def end(self) -> int:
@@ -76,7 +76,8 @@ class Hydraulics:
         self._leaks = Leaks(project, model)
         self._links = Links(project, model)
         self.tanks = Tanks(project, model)
-        self._convergence = Convergence(project, model, self._links, self._leaks, self.tanks)
+        self._outflows = Outflows(project, model, self._leaks)
+        self._convergence = Convergence(project, model, self._links, self._outflows, self.tanks)
         self._stretches: list[Stretch] = []
         self._cycle_starts: list[_CycleStart] = []
         self.second = 0
@@ -85,6 +86,7 @@ class Hydraulics:
 
     def reset(self) -> None:
         """Go back to the file's time zero, with no damage."""
+        self._outflows.reset()
         self.set_damage(self._model.undamaged())
         self.tanks.refill()
         self._project.call("initH", _GUESS_FLOWS_AFRESH)
@@ -94,7 +96,8 @@ class Hydraulics:
     def set_damage(self, damage: Damage) -> None:
         self._links.set_capacities(damage.capacity_left, self.second)
         self._leaks.set(damage.leak)
-        self.tanks.empty(np.flatnonzero(damage.is_out[self._model.tanks]).tolist())
+        self.tanks.empty(at for at, node in enumerate(self._model.tanks) if damage.is_out[node])
+        self._convergence.reset()
         self._stretches, self._cycle_starts = [], []
 
     def advance(self, until_day: float) -> Iterator[Stretch]:
@@ -139,41 +142,37 @@ class Hydraulics:
     def _solved_flows(self) -> tuple[Floats, float] | None:
         if not self._convergence.solve():
             return None
-        drawn, emitted = map(self._project.nodes, (NodeValue.DEMAND_FLOW, NodeValue.EMITTER_FLOW))
-        delivered, leaked = self._in_m3_per_day(drawn, emitted, 1)
-        return delivered[0], float(leaked[0])
+        flows = self._outflows.flows
+        return flows[:-1], float(flows[-1])
 
     def _run(self, end: int) -> Stretch:
         project, clock, start = self._project, self._model.clock, self.second
-        is_leaking = bool(len(self._leaks.outlets))
-        seconds: list[int] = []
-        drawn, emitted, firsts, ends, unsolved = array("d"), array("d"), [], [], []
+        outflows: list[Floats] = []
+        shares, firsts, ends, unsolved = [], [], [], []
         while self.second < end:
-            firsts.append(len(seconds))
+            firsts.append(len(outflows))
             unsolved.append(0)
             ends.append(period_end := min(end, (self.second // clock.step + 1) * clock.step))
+            length = period_end - self.second
             while self.second < period_end:
                 if self._convergence.solve():
-                    drawn.fromlist(project.nodes(NodeValue.DEMAND_FLOW))
-                    emitted.fromlist(project.nodes(NodeValue.EMITTER_FLOW) if is_leaking else [])
-                    seconds.append(project.advance(period_end - self.second))
+                    outflows.append(self._outflows.flows)
+                    seconds = project.advance(period_end - self.second)
                 else:
-                    nothing = [0.0] * len(project.nodes(NodeValue.HEAD))
-                    drawn.fromlist(nothing)
-                    emitted.fromlist(nothing if is_leaking else [])
-                    seconds.append(self._pass_over(period_end - self.second))
+                    outflows.append(np.zeros_like(self._outflows.flows))
+                    seconds = self._pass_over(period_end - self.second)
                     unsolved[-1] += 1
-                self.second += seconds[-1]
+                shares.append(seconds / length)
+                self.second += seconds
         if end % clock.schedule == 0:
             self._links.end_schedule()
             project.call("settimeparam", Time.ELAPSED, 0)
             self._set_patterns(end % clock.cycle)
-        delivered, leaked = self._in_m3_per_day(drawn, emitted, len(seconds))
-        taken, lengths = np.array(seconds), np.diff(ends, prepend=start)
-        delivered = np.add.reduceat(delivered * taken[:, None], firsts) / lengths[:, None]
-        leaked = np.add.reduceat(leaked * taken, firsts) / lengths
-        solved = len(seconds) - sum(unsolved)
-        return Stretch(start, np.array(ends), delivered, leaked, solved, np.array(unsolved))
+        flows = np.add.reduceat(np.array(outflows) * np.array(shares)[:, None], firsts)
+        solved = len(outflows) - sum(unsolved)
+        return Stretch(
+            start, np.array(ends), flows[:, :-1], flows[:, -1], solved, np.array(unsolved)
+        )
 
     def _pass_over(self, seconds: int) -> int:
         """Let time pass in a step that has no solution. The tanks stay as they are."""
@@ -181,15 +180,6 @@ class Hydraulics:
         passed = self._project.advance(seconds)
         self.tanks.set_levels(levels)
         return passed
-
-    def _in_m3_per_day(
-        self, drawn: Sequence[float], emitted: Sequence[float], steps: int
-    ) -> tuple[Floats, Floats]:
-        """Take the flows at all nodes, step after step. Return what is delivered and leaked."""
-        factor = self._model.network.options.m3_per_day
-        delivered = np.maximum(np.asarray(drawn).reshape(steps, -1)[:, self._model.consumers], 0.0)
-        leaked = self._leaks.leaked(np.asarray(emitted).reshape(steps, -1))
-        return delivered * factor, leaked * factor
 
     def _set_patterns(self, second: int) -> None:
         start = self._model.network.times.pattern_start + second

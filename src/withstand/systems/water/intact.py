@@ -46,7 +46,7 @@ class IntactRun:
 
 
 def _folded(position: Integers, first: int, count: int) -> Integers:
-    return np.where(position < count, position, first + (position - first) % (count - first))
+    return np.minimum(position, first + (position - first) % (count - first))
 
 
 def intact_run(model: Model) -> IntactRun:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from withstand.core.arrays import Floats, sum_by
+from withstand.core.arrays import Floats
 from withstand.formats.epanet.options import DAY
 from withstand.systems.water.model import Model
 from withstand.systems.water.toolkit import LinkValue, NodeValue, Option, Project
@@ -19,42 +19,39 @@ class Leaks:
 
     def __init__(self, project: Project, model: Model) -> None:
         self._project, self._model, options = project, model, model.network.options
-        self._nodes = np.array([*range(model.junctions), *model.tanks])
+        outlet_of = {node: at for at, node in enumerate([*range(model.junctions), *model.tanks])}
+        self._outlets_of_link = [
+            [outlet_of[node] for node in ends if node in outlet_of]
+            for ends in model.ends.T.tolist()
+        ]
+        self._holes: list[dict[int, float]] = [{} for _ in outlet_of]
+        """By outlet, and by link that leaks there: its coefficient."""
         flow_at_a_metre = (
             _DISCHARGE_COEFFICIENT * math.sqrt(2 * _GRAVITY) * DAY / options.m3_per_day
         )
-        self._per_m2 = flow_at_a_metre / math.sqrt(options.emitter_pressure_of_a_metre)
-        self._of_file = self._emitters_as_orifices()
-        self._of_leaks = np.zeros(len(self._nodes))
-        self.outlets = np.zeros(0, dtype=np.int64)
-        """Those that leak."""
-        for outlet in np.flatnonzero(self._of_file).tolist():
-            project.set_node(outlet + 1, NodeValue.EMITTER, self._of_file[outlet])
+        per_m2 = flow_at_a_metre / math.sqrt(options.emitter_pressure_of_a_metre)
+        self._of_half_bore: list[float] = (model.bore_m2 / 2 * per_m2).tolist()
+        self._leak = np.zeros(len(model.network.links))
+        self.of_file, self.of_leaks = self._emitters_as_orifices(), np.zeros(len(outlet_of))
+        """By outlet: the coefficients of the file's own emitter and of its leaks."""
+        project.set_emitters(self.of_file.nonzero()[0].tolist(), self.of_file[self.of_file != 0])
 
     def set(self, leak: Floats) -> None:
         """Take each link's holes, as a share of its bore. Nothing leaks at a reservoir."""
-        model, project = self._model, self._project
-        half_m2 = np.tile(leak.clip(max=1.0) * model.bore_m2 / 2, 2)
-        area_m2 = sum_by(model.ends.ravel(), half_m2, len(model.network.nodes))
-        of_leaks = area_m2[self._nodes] * self._per_m2
-        for outlet in np.flatnonzero(of_leaks != self._of_leaks).tolist():
-            project.set_node(
-                outlet + 1, NodeValue.EMITTER, self._of_file[outlet] + of_leaks[outlet]
-            )
-            if outlet >= model.junctions:
-                tap = len(model.network.links) + outlet - model.junctions
-                project.set_link(tap + 1, LinkValue.STATUS, bool(of_leaks[outlet]))
-        self._of_leaks, self.outlets = of_leaks, np.flatnonzero(of_leaks)
+        for link in (leak != self._leak).nonzero()[0].tolist():
+            for outlet in self._outlets_of_link[link]:
+                self._holes[outlet][link] = min(float(leak[link]), 1.0) * self._of_half_bore[link]
+                self._update(outlet)
+        self._leak = leak.copy()
 
-    def leaked(self, emitter_flows: Floats) -> Floats:
-        """Take EPANET's flows by step and node, and return what leaks in each step."""
-        of_leaks, of_file = self._of_leaks[self.outlets], self._of_file[self.outlets]
-        flows = emitter_flows[:, self.outlets].clip(min=0.0)
-        return np.asarray((flows * (of_leaks / (of_leaks + of_file))).sum(axis=1))
-
-    def idle(self) -> Floats:
-        """Return 1 for each outlet with no emitter. EPANET goes on reporting its last flow."""
-        return np.asarray((self._of_leaks + self._of_file == 0) * 1.0)
+    def _update(self, outlet: int) -> None:
+        # An exact sum does not depend on the order in which earlier simulations left its terms.
+        model, of_leaks = self._model, math.fsum(self._holes[outlet].values())
+        self.of_leaks[outlet] = of_leaks
+        self._project.set_emitters([outlet], [self.of_file[outlet] + of_leaks])
+        if outlet >= model.junctions:
+            tap = len(model.network.links) + outlet - model.junctions
+            self._project.set_link(tap + 1, LinkValue.STATUS, bool(of_leaks))
 
     def _emitters_as_orifices(self) -> Floats:
         """Return the file's own coefficients. EPANET has one exponent for all emitters.
@@ -62,7 +59,7 @@ class Leaks:
         Under another than that of a leak, each is refitted to its flow at the start.
         """
         network, project = self._model.network, self._project
-        emitters = np.zeros(len(self._nodes))
+        emitters = np.zeros(len(self._holes))
         emitters[: self._model.junctions] = [
             n.emitter for n in network.nodes if n.kind == "junction"
         ]

@@ -67,7 +67,7 @@ class Links:
     def set_capacities(self, capacity_left: Floats, second: int) -> None:
         """Give each link its share of its capacity, from a `second` after the event."""
         left = np.where(capacity_left < _AS_GOOD_AS_CLOSED, 0.0, capacity_left)
-        changed: list[int] = np.flatnonzero(left != self._left).tolist()
+        changed: list[int] = (left != self._left).nonzero()[0].tolist()
         rebuilt = [at for at in changed if self._needs_restart(at, left[at])]
         if rebuilt:
             self._project.call("closeH")

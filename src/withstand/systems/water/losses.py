@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from withstand.core.arrays import Floats
+from withstand.core.compiled import compiled
 from withstand.formats.epanet.options import DAY
 from withstand.systems.water.hydraulics import Stretch
 from withstand.systems.water.intact import IntactRun
@@ -34,19 +35,12 @@ class Losses:
 
     def rates(self, usual: Floats, delivered: Floats, leaked: Floats) -> Floats:
         """Take flows by period, in m³ a day. Return the `RATES`, by period, part and rate."""
-        lost = _beyond_rounding(usual, delivered)
-        unserved = self._by_part(lost).clip(min=0.0) * self.per_m3
-        whole = self._by_part(usual) * self.per_m3
-        is_without = lost > (1 - _WITHOUT_WATER_BELOW) * usual
-        by_rate = (
-            unserved,
-            unserved * self.price,
-            whole - unserved,
-            whole,
-            np.broadcast_to(leaked[:, None] * self.per_m3, whole.shape),
-            self._by_part(is_without * self.people),
+        rates = np.empty((len(usual), len(self.parts), len(RATES)))
+        usual, delivered, leaked = map(np.ascontiguousarray, (usual, delivered, leaked))
+        _fill_rates(
+            rates, usual, delivered, leaked, self.parts, self.people, self.per_m3, self.price
         )
-        return np.stack(by_rate, axis=-1)
+        return rates
 
     def of(self, stretch: Stretch) -> Floats:
         """Return the rates in each period of a stretch."""
@@ -64,25 +58,40 @@ class Losses:
         worst[:, RATES.index("served")] = worst[:, RATES.index("usual")]
         return np.asarray(worst)
 
-    def _by_part(self, by_consumer: Floats) -> Floats:
-        # A matrix product's last digits would depend on the threads of the library behind it.
-        return np.asarray(np.einsum("tc,pc->tp", by_consumer, self.parts))
 
-
-def periods_of(stretch: Stretch, rates: Floats) -> tuple[Floats, Floats]:
-    """Write out a stretch with its repeats. Return each period's last day, and its rates."""
+def periods_of(stretch: Stretch, rates: Floats) -> list[tuple[Floats, Floats]]:
+    """Write out a stretch with its repeats, in blocks: each period's last day, and its rates."""
     span = int(stretch.ends[-1]) - stretch.start
-    if stretch.repeats == 1 and stretch.start < _HOURLY_DAYS * DAY:
-        return stretch.ends / DAY, rates
     hourly = min(max(math.ceil((_HOURLY_DAYS * DAY - stretch.start) / span), 0), stretch.repeats)
-    ends = (stretch.ends + span * np.arange(hourly)[:, None]).ravel()
-    written = np.tile(rates, (hourly, 1, 1))
+    blocks = [((stretch.ends + span * repeat) / DAY, rates) for repeat in range(hourly)]
     if hourly < stretch.repeats:
-        mean = np.average(rates, axis=0, weights=stretch.seconds)
-        ends, written = np.append(ends, stretch.end), np.concatenate([written, mean[None]])
-    return ends / DAY, written
+        mean = (rates * (stretch.seconds / span)[:, None, None]).sum(axis=0)
+        blocks.append((np.array([stretch.end / DAY]), mean[None]))
+    return blocks
 
 
-def _beyond_rounding(usual: Floats, delivered: Floats) -> Floats:
-    lost = usual - delivered
-    return np.where(np.abs(lost) > _ROUNDING_SHARE * usual + _ROUNDING_M3_PER_DAY, lost, 0.0)
+@compiled
+def _fill_rates(
+    rates: Floats,
+    usual: Floats,
+    delivered: Floats,
+    leaked: Floats,
+    parts: Floats,
+    people: Floats,
+    per_m3: float,
+    price: float,
+) -> None:
+    for period in range(len(rates)):
+        for part in range(len(parts)):
+            unserved, whole, without_water = 0.0, 0.0, 0.0
+            for consumer in range(len(people)):
+                due = usual[period, consumer] * parts[part, consumer]
+                lost = due - delivered[period, consumer] * parts[part, consumer]
+                whole += due * per_m3
+                if abs(lost) > _ROUNDING_SHARE * due + _ROUNDING_M3_PER_DAY:
+                    unserved += lost * per_m3
+                    without_water += people[consumer] * (lost > (1 - _WITHOUT_WATER_BELOW) * due)
+            unserved, water_lost = max(unserved, 0.0), leaked[period] * per_m3
+            row = unserved, unserved * price, whole - unserved, whole, water_lost, without_water
+            for rate in range(len(row)):
+                rates[period, part, rate] = row[rate]

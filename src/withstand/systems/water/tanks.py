@@ -30,8 +30,8 @@ class Tanks:
     def fullness(self) -> Floats:
         """Return the share of its usable volume that each tank holds."""
         volumes = [self._project.node(index, NodeValue.VOLUME) for index in self.indexes]
-        usable = np.subtract(self._most, self._least)
-        return np.asarray(np.subtract(volumes, self._least) / np.where(usable > 0, usable, 1.0))
+        limits = zip(volumes, self._least, self._most, strict=True)
+        return np.array([(now - least) / (most - least or 1.0) for now, least, most in limits])
 
     def set_levels(self, levels: Iterable[float]) -> None:
         for index, tank, level in zip(self.indexes, self._tanks, levels, strict=True):

@@ -6,12 +6,16 @@ given, and those that return NumPy arrays never free them.
 
 import locale
 import os
+import struct
 import tempfile
 import weakref
+from collections.abc import Callable, Iterable
 from enum import IntEnum
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from withstand.core.arrays import Floats
 from withstand.core.errors import refuse
 
 _FIRST_ERROR = 100
@@ -62,6 +66,7 @@ class Option(IntEnum):
 
     TRIALS = 0
     EMITTER_EXPONENT = 3
+    FLOW_CHANGE = 6
     CHECK_EVERY = 15
     CHECK_UNTIL = 16
     DAMP_BELOW = 17
@@ -111,9 +116,21 @@ class Project:
         seconds: int = self._library.EN_nextH(self._handle)[1]
         return seconds
 
+    def pattern_time(self) -> int:
+        """Return the second that the patterns have reached."""
+        get, handle = self._library.EN_gettimeparam, self._handle
+        second: int = get(handle, Time.PATTERN_START)[1] + get(handle, Time.ELAPSED)[1]
+        return second
+
     def nodes(self, value: NodeValue) -> list[float]:
         values: list[float] = self._library.EN_getnodevalues(self._handle, value)[1]
         return values
+
+    def reader(self, value: NodeValue, into: Floats) -> Callable[[], None]:
+        """Return a function that fills an array with a value of every node, faster than NumPy."""
+        get = partial(self._library.EN_getnodevalues, self._handle, int(value))
+        pack = partial(struct.Struct(f"{len(into)}d").pack_into, into.data, 0)
+        return lambda: pack(*get()[1])
 
     def links(self, value: LinkValue) -> list[float]:
         values: list[float] = self._library.EN_getlinkvalues(self._handle, value)[1]
@@ -129,6 +146,12 @@ class Project:
 
     def set_node(self, index: int, value: NodeValue, number: float) -> None:
         self.call("setnodevalue", index, value, number)
+
+    def set_emitters(self, junctions: Iterable[int], coefficients: Iterable[float]) -> None:
+        """Take junctions that count from 0."""
+        put, handle, emitter = self._library.EN_setnodevalue, self._handle, int(NodeValue.EMITTER)
+        for at, coefficient in zip(junctions, coefficients, strict=True):
+            put(handle, at + 1, emitter, coefficient)
 
     def set_link(self, index: int, value: LinkValue, number: float) -> None:
         self.call("setlinkvalue", index, value, number)
