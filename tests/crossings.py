@@ -2,6 +2,7 @@
 
 Two crossings lie on the workshop's road. The ford closes it for 10 days and costs 1,000 to repair.
 The wall costs 5,000 and hinders nobody. In the second test, the ford is safe.
+The 50 people at one end of the road have their clinic at the other.
 """
 
 from studies import Workshop
@@ -17,6 +18,8 @@ def write_crossings(folder):
     shop.write(
         {
             "objects.csv": f"id,name,class,link\nford,{MARKUP},road,road\n007,{FORMULA},wall,road",
+            "people.csv": "id,node,population\nvillage,2,50",
+            "clinics.csv": "id,node\nclinic,1",
             "events.csv": "event,rate\nflood,0.01",
             "intensities.csv": "event,object,depth\nflood,ford,1\nflood,007,1",
         }
@@ -26,6 +29,7 @@ def write_crossings(folder):
     changes = {
         "title": MARKUP,
         "description": RICH_TEXT,
+        "system.access.clinic": {"people": "people.csv", "destinations": "clinics.csv"},
         "currency": "<b>",
         "vulnerability.washout.applies_to": {"class": "road"},
         "vulnerability.wall": wall | {"applies_to": {"class": "wall"}},

@@ -35,7 +35,9 @@ def page(report):
 
 
 def shown_tests(page):
-    return page.locator(".panel:visible").evaluate_all("panels => panels.map(p => p.dataset.name)")
+    return page.locator(".panel:visible").evaluate_all(
+        "panels => panels.map(p => p.dataset.shownFor)"
+    )
 
 
 def is_in_view(locator):
@@ -75,6 +77,10 @@ def test_a_tab_shows_its_test_alone_and_draws_its_charts(page):
     assert page.url.endswith("#test-2")
     page.locator("#test-2 .chart .scatterlayer path").first.wait_for(state="attached")
     assert page.locator(".map-scenes option:checked").inner_text() == SECOND
+    assert page.locator("#access h3:visible").all_inner_texts() == [
+        f"clinic, in “{SECOND}”",
+        "clinic, in an average year",
+    ]
 
 
 def test_the_keyboard_switches_and_the_reader_stays_at_the_same_part(page):
@@ -117,7 +123,9 @@ def test_the_contents_stay_in_view_and_say_where_the_reader_is(page, width):
     for title, target in ((SECOND, "#test-2 h2"), ("Annual risk", "#risk h2")):
         if width == 400:
             assert is_in_view(contents.get_by_role("button"))
+            place = page.evaluate("scrollY")
             contents.get_by_role("button").press("Enter")
+            assert page.evaluate("scrollY") == place
         link = contents.get_by_role("link", name=title)
         assert is_in_view(link)
         link.press("Enter")
@@ -177,7 +185,7 @@ def test_users_text_stays_text(page):
 def test_an_object_has_one_name_everywhere(page):
     assert set(page.locator("[data-object]").all_text_contents()) == {FORD, WALL}
     text = "".join(
-        page.locator("header, #overview, .panel, #mitigation, #risk").all_text_contents()
+        page.locator("#summary, #overview, .panel, #access, #mitigation, #risk").all_text_contents()
     )
     text = text.replace("upgrades.done", "").replace("'ford'", "")  # the test's own `set`
     assert not re.search(r"\bford\b|\b007\b", text.replace(FORD, "").replace(WALL, ""))

@@ -82,6 +82,11 @@ def test_a_list_of_objects_that_is_cut_short_says_so(crossings, monkeypatch):
     assert sum(row["Entry"].startswith("Only the first 1 of") for row in book["About"]) == 2
 
 
+def test_lost_access_is_in_person_days(book):
+    days = [row["Person-days without access"] for row in book["Access"]]
+    assert days == pytest.approx([50 * 10, 0, 0.01 * 50 * 10])
+
+
 def test_the_plan_is_costed_by_object(book):
     [row], [option] = book["Plan by object"], book["Options"]
     assert (row["Object"], row["Measure"], row["Cost (<b>)"]) == (WALL, MARKUP, 300)

@@ -35,6 +35,8 @@ class Section(Generic[_Context]):
     """Adds what would best lower the indicator by which another section's finding fails."""
     has_own_outcome: bool = False
     """Whether it can fail while the study passes. What to do about that is then said too."""
+    follows_switch: bool = False
+    """Whether it stands under the switch between tests, and shows its part on the one chosen."""
     has_opening: bool = False
     """Whether its template also has an `opening`, which comes before all the cards."""
 

@@ -147,4 +147,12 @@ def show(results: Results, out: Console) -> None:
         out.print(Text(f"{'Annual risk' if test is None else test}: {finding} {_terms(service)}"))
 
 
-SECTION = Section("access", "Who loses access", context, show, headline=headline, has_opening=True)
+SECTION = Section(
+    "access",
+    "Who loses access",
+    context,
+    show,
+    headline=headline,
+    follows_switch=True,
+    has_opening=True,
+)

@@ -7,7 +7,8 @@
   const map = document.getElementById("map");
   const contents = document.getElementById("contents");
   const opener = contents.querySelector("button");
-  const panelOf = (name) => panels.find((panel) => panel.dataset.name === name);
+  const panelOf = (name) => panels.find((panel) => panel.dataset.shownFor === name);
+  const panelAround = (element) => panelOf(element?.closest("[data-shown-for]")?.dataset.shownFor);
   const shownPanel = () => panelOf(document.body.dataset.test);
   const topOf = (element) => element.getBoundingClientRect().top;
 
@@ -15,15 +16,16 @@
 
   function showTest(panel) {
     if (!panel || panel === shownPanel()) return;
-    for (const other of panels) other.classList.toggle("away", other !== panel);
+    const name = panel.dataset.shownFor;
+    for (const part of all("[data-shown-for]")) part.classList.toggle("away", part.dataset.shownFor !== name);
     for (const tab of tabs) {
       const isChosen = tab.getAttribute("aria-controls") === panel.id;
       tab.setAttribute("aria-selected", isChosen);
       tab.tabIndex = isChosen ? 0 : -1;
       if (isChosen) tab.parentElement.scrollLeft = tab.offsetLeft - (tab.parentElement.clientWidth - tab.offsetWidth) / 2;
     }
-    document.body.dataset.test = panel.dataset.name;
-    announce("test", { name: panel.dataset.name });
+    document.body.dataset.test = name;
+    announce("test", { name });
   }
 
   // The reader stays at the same part of the test, or at the map, and so can compare them.
@@ -78,7 +80,7 @@
   }
 
   function goTo(target) {
-    showTest(target.closest(".panel"));
+    showTest(panelAround(target));
     for (let fold = target.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
     (target.closest("figure") ?? target).scrollIntoView();
     if (target.tabIndex < 0) target.tabIndex = -1;
@@ -155,7 +157,7 @@
   addEventListener("scroll", markCurrent, { passive: true });
 
   const linked = targetOf(location.hash);
-  showTest(linked?.closest(".panel") ?? panels.find((panel) => "opens" in panel.dataset) ?? panels[0]);
+  showTest(panelAround(linked) ?? panels.find((panel) => "opens" in panel.dataset) ?? panels[0]);
   if (linked) goTo(linked);
   markCurrent();
 })();
