@@ -25,7 +25,7 @@ from matplotlib.figure import Figure
 from shapely import box
 
 import withstand
-from withstand.report.maps.report_map import map_page
+from withstand.report.maps.report_map import map_of, map_page
 from withstand.report.maps.still import still_maps
 
 from crossings import FIRST, MARKUP, SECOND
@@ -132,6 +132,21 @@ def test_a_click_on_any_object_gives_its_figures_and_its_best_measure(page):
     )
     page.mouse.click(*pixel(page, 4000, 1800))
     assert page.locator(".map-panel").is_hidden()
+
+
+def test_an_option_that_changes_a_damage_model_belongs_to_that_models_objects(workshop):
+    options = {
+        "cheap repairs": {"set": {"vulnerability.washout.curves.cost": {0: 0, 1: 400}}, "cost": 5},
+        "cheap time": {"set": {"system.value_of_time": 1}, "cost": 1},
+    }
+    changes = {
+        "vulnerability.washout.applies_to": {"id": "ford"},
+        "mitigation": {"indicator": "restoration_cost", "critical_objects": 0, "options": options},
+    }
+    [scene] = map_of(workshop.run(changes, workers=1)).scenes
+    ford, mill = scene.objects.sections["Best measure"][""]
+    assert ford.startswith("“cheap repairs” costs 5 and avoids 600 in a tested event")
+    assert mill.endswith("in particular. Tried for the whole system: “cheap time”.")
 
 
 def test_views_layers_and_tests_are_switched(page):
@@ -286,7 +301,9 @@ def test_results_stored_by_the_release_are_drawn_with_what_they_hold(mapped):
     details = page.inner_text(".map-details")
     assert "These results hold none." in details
     assert "“anchor” costs" in details
-    assert "is in the cheapest plan found" in details
+    assert "is in the cheapest plan found that passes" in details
+    show(page, "Plan: cheapest")
+    assert legend(page)["rebuild"] == "2"
     page.select_option(".map-scenes", label="Annual risk")
     assert "Expected annual loss" in facts(page)
 
@@ -298,6 +315,6 @@ def test_critical_roads_and_their_tables_point_at_each_other(workshop, opened, t
     page = opening.page
     page.locator("section", has_text="Detour from one end").get_by_role("link", name="road").click()
     assert page.inner_text(".map-views [aria-pressed=true]") == "Detour"
-    assert facts(page)["Detour from one end of the road to the other"] == "1.8 minutes more"
+    assert facts(page)["Detour"] == "1.8 minutes more"
     assert page.locator("tr.is-picked").count() == page.locator(".map-details a").count() == 2
     assert_silent_and_offline(opening)

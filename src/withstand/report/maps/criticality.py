@@ -81,7 +81,9 @@ def _map(criticality: Criticality, effects: Sequence[Effect]) -> PageMap | None:
     table, is_in_metres = criticality.roads, criticality.roads.crs is not None
     if (extent := extent_of(table.geometry.to_numpy(), is_in_metres)) is None:
         return None
-    facts = {effect.title: amounts_of(table[effect.column], effect.unit) for effect in effects}
+    facts = {
+        effect.short_title: amounts_of(table[effect.column], effect.unit) for effect in effects
+    }
     facts["Length of the detour"] = amounts_of(table["detour_km"], "km")
     facts[""] = np.where(table["has_detour"], "", "There is no way around it.")
     ids, lines = column_texts(table, "id"), table.geometry.to_numpy()
@@ -95,7 +97,7 @@ def _map(criticality: Criticality, effects: Sequence[Effect]) -> PageMap | None:
 
 def _view(table: pd.DataFrame, roads: Features, effect: Effect, network: list[Layer]) -> View:
     values, group = table[effect.column].to_numpy(dtype=float), effect.unit.capitalize()
-    layers = banded(group, roads, values, round_edges(values), fact=effect.title)
+    layers = banded(group, roads, values, round_edges(values), fact=effect.short_title)
     if len(rows := roads.rows(np.isnan(values))):
         layers.insert(
             0, Layer(group, "no detour", _NO_DETOUR, roads, rows, amount=f"{len(rows):,}")

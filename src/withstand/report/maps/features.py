@@ -20,6 +20,7 @@ from withstand.study.summary import tests_of
 DAMAGED, CAPACITY_LOST = "Probability of damage", "Loss of capacity"
 TOTAL_COST, FLOW_CHANGE = "Total cost", "Change"
 ANNUAL_LOSS, INDIVIDUAL_RISK = "Expected annual loss", "Individual risk of death"
+_NOISE = 1e-6
 _FLOW = "vehicles an hour"
 
 
@@ -101,7 +102,9 @@ def _of_test(results: Results, name: str, objects: pd.DataFrame) -> dict[str, Fa
     blame |= _shares(objects["total_cost"], test["indicators"]["total_cost"]["mean"])
     for key, indicator in test["indicators"].items():
         if (column := f"blame_{key}") in objects and objects[column].any():
-            blame[indicator["label"]] = amounts_of(objects[column], indicator["unit"], currency)
+            blame[indicator["label"]] = amounts_of(
+                _without_noise(objects[column]), indicator["unit"], currency
+            )
     return {f"Damage{mean}": damage, "Repair": repair, "Blame": blame}
 
 
@@ -122,8 +125,13 @@ def _of_risk(results: Results, objects: pd.DataFrame) -> dict[str, Facts]:
     for key, indicator in risk["indicators"].items():
         if (column := f"blame_{key}") in objects and objects[column].any():
             label = f"{indicator['label']}, a year"
-            blame[label] = amounts_of(objects[column], indicator["unit"], currency)
+            blame[label] = amounts_of(_without_noise(objects[column]), indicator["unit"], currency)
     return {"Damage": facts, "Blame, for repair and lost service": blame}
+
+
+def _without_noise(parts: pd.Series) -> pd.Series:
+    """Return the parts of a whole, with zero for those that are only a solver's rounding."""
+    return parts.mask(parts.abs() < _NOISE * parts.abs().max(), 0.0)
 
 
 def _rate(rate: float) -> str:

@@ -135,6 +135,8 @@ class View:
     moments: Sequence[Moment] = ()
     first_moment: int = 0
     """The one that is shown until it is played, and in a still picture."""
+    is_repeat: bool = False
+    """Whether an earlier scene has the same view, so that it is not printed again."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,25 +1,27 @@
 """What the study's mitigation says about each object: the best measure, and its place in plans."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from withstand.core.arrays import Flags, Items
-from withstand.core.errors import Key, StudyError
+from withstand.core.errors import Key, StudyError, listing
 from withstand.core.lazy import lazy_imports
 from withstand.core.notes import counted
 from withstand.core.objects import matching
 from withstand.report import wording
-from withstand.report.maps.layers import Facts
-from withstand.report.measures import ranked_options
+from withstand.report.maps.layers import Facts, Features, Layer, Style, View
+from withstand.report.measures import measures_of, plan_title, ranked_options
 from withstand.study.output.results import Results
 
 with lazy_imports():
     from withstand.study.mitigation.options import OptionSummary
+    from withstand.study.mitigation.planning import PlanSummary
 
-_PLANS = {"cheapest": "the cheapest plan found", "budget": "the best plan within the budget"}
+_COLOURS = "#17703a #1f5fa8 #a23b72 #00838f #6a4fb3 #8a6d3b".split()
 _SOURCE = "source_"
 
 
@@ -39,8 +41,12 @@ class Measures:
             return {"": self._blank("No measure was tried, as the study lists none.")}
         best, planned, if_safe = self._best_options(), self._planned(), self._if_safe()
         none = "No measure was tried for this object."
-        if any(not option.get("applies_to") for option in self._settings("options").values()):
-            none += " Those that change the whole system are in the table of measures."
+        options = self._settings("options").items()
+        if general := [f"“{name}”" for name, option in options if self._objects_of(option) is None]:
+            none = (
+                "No measure was tried for this object in particular. Tried for the whole system: "
+            )
+            none += f"{listing(general, 3)}."
         first = np.where(best != "", best, np.where(planned != "", planned, none))
         second = np.where(best != "", planned, "")
         return {"": np.array([*map("\n".join, map(_given, first, second, if_safe))], dtype=object)}
@@ -59,6 +65,26 @@ class Measures:
         except StudyError:  # this test has other objects, which lack the attribute
             return np.zeros(len(self._ids), dtype=bool)
 
+    def _objects_of(self, option: Mapping[str, Any]) -> Flags | None:
+        """Return an option's objects: those it names, or whose damage models it changes.
+
+        Return None if it changes anything else, such as the number of crews.
+        """
+        if option.get("applies_to"):
+            return self._covered(option)
+        study: Mapping[str, Any] = self._results.provenance["study"]
+        covered = np.zeros(len(self._ids), dtype=bool)
+        for key in option["set"]:
+            section, name, part, *_ = *key.split("."), "", ""
+            if (
+                section != "vulnerability"
+                or name not in study[section]
+                or part in ("", "applies_to")
+            ):
+                return None
+            covered |= self._covered(study[section][name])
+        return covered
+
     def _loss(self, amount: float, error: float) -> str:
         mitigation = self._results.summary["mitigation"]
         period = "a year" if mitigation["is_annual"] else "in a tested event"
@@ -72,8 +98,7 @@ class Measures:
         options, texts = ranked_options(self._results.summary["mitigation"]), self._blank()
         settings, tried = self._settings("options"), np.zeros(len(self._ids), dtype=int)
         for name, option in reversed(options.items()):
-            if settings.get(name, {}).get("applies_to"):
-                covered = self._covered(settings[name])
+            if (covered := self._objects_of(settings[name])) is not None:
                 texts[covered] = self._of_option(name, option, int(covered.sum()))
                 tried += covered
         for row in np.flatnonzero(tried > 1):
@@ -91,14 +116,14 @@ class Measures:
         return f"“{name}” costs {cost}{whole} and avoids {avoided}.{worth}"
 
     def _planned(self) -> Items:
-        texts, plans = self._blank(), self._results.summary["mitigation"].get("plans", {})
+        texts = self._blank()
         for name, works in self._settings("candidates").items():
             texts[self._covered(works)] = f"“{name}” was a candidate here, and no plan chose it."
         chosen: dict[tuple[str, str, float], list[str]] = {}
-        for name, plan in plans.items():
-            for work in plan["objects"] if plan else ():
+        for name, plan in _plans(self._results).items():
+            for work in plan["objects"]:
                 titles = chosen.setdefault((work["id"], work["works"], work["cost"]), [])
-                titles.append(_PLANS.get(name, f"the plan “{name}”"))
+                titles.append(plan_title(name, plan).lower())
         row_of = {id_: row for row, id_ in enumerate(self._ids)}
         for (id_, name, cost), titles in chosen.items():
             if id_ in row_of:
@@ -116,6 +141,28 @@ class Measures:
             gain = f"{loss}, or {share}% of the loss" if avoided > 0 else "no loss"
             texts[self._ids == critical["id"]] = f"Making it alone safe would avoid {gain}."
         return texts
+
+
+def _plans(results: Results) -> dict[str, PlanSummary]:
+    mitigation = results.summary.get("mitigation")
+    plans = mitigation.get("plans", {}) if mitigation else {}
+    return {name: plan for name, plan in plans.items() if plan and plan["objects"]}
+
+
+def plan_views(results: Results, objects: Features, *, is_repeat: bool) -> Iterator[View]:
+    """Yield a view of each plan, with its objects coloured by their measure."""
+    ids, currency = pd.Index(objects.ids), results.summary["currency"]
+    for name, plan in _plans(results).items():
+        layers = []
+        for measure, colour in zip(measures_of(plan, results), cycle(_COLOURS), strict=False):
+            rows = objects.rows(ids.isin([planned["id"] for planned in measure.objects]))
+            style, amount = Style(colour, 3.3, edge="#fff", stands_out=True), f"{len(rows):,}"
+            layers += [Layer("Measures", measure.name, style, objects, rows, amount=amount)]
+        cost, count = wording.amount(plan["cost"], "money", currency), len(plan["objects"])
+        caption = f"{plan_title(name, plan)}: {counted(count, 'object')}, for {cost}."
+        if drawn := [layer for layer in layers if len(layer.rows)]:
+            title = "Plan" if len(_plans(results)) == 1 else f"Plan: {name}"
+            yield View(f"plan:{name}", title, caption, drawn, is_repeat=is_repeat)
 
 
 def _given(*texts: str) -> list[str]:

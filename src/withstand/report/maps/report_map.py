@@ -17,6 +17,7 @@ from withstand.report.maps.bands import ranks
 from withstand.report.maps.encoding import PageMap
 from withstand.report.maps.features import link_features, object_features
 from withstand.report.maps.layers import Features, Layer, Map, Picture, Scene, View, extent_of
+from withstand.report.maps.measures import plan_views
 from withstand.report.maps.playback import playback_views
 from withstand.report.templating import TEMPLATES
 from withstand.study.evaluate.stress_tests import WorstObject
@@ -109,6 +110,9 @@ def _scene(results: Results, test: str | None, landscape: Sequence[Layer | Pictu
         *_hazard_views(objects.features, intensities, pictures),
         *(people if len(places) else ()),
         *played,
+        *plan_views(
+            results, objects.features, is_repeat=test != next(iter(tests_of(summary)), None)
+        ),
     ]
     beneath = [
         *background.network_layers(links.features, link_table),

@@ -54,6 +54,7 @@ def still_maps(results: Results) -> list[Still]:
         Still(scene.key, view.key, f"Map: {view.title}", partial(_draw, map_, view))
         for scene in map_.scenes
         for view in scene.views
+        if not view.is_repeat
     ]
 
 
