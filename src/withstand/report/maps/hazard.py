@@ -98,7 +98,8 @@ def exposure_layers(objects: Features, event: Intensities) -> list[Layer]:
     for (name, peak), styles in zip(event.peaks.items(), cycle(_RAMPS), strict=False):
         edges = band_edges(peak)
         if (reached := peak[peak > 0]).size and reached.min() > edges[0]:  # as for shaking
-            thirds = np.linspace(*np.quantile(reached, (0.02, 0.98)).tolist(), 4)[1:3]
+            low, high = np.quantile(reached, (0.02, 0.98)).tolist()
+            thirds = np.linspace(low, high, 4)[1:3]
             edges = sorted({float(f"{edge:.2g}") for edge in thirds})
         bands = banded(
             f"Objects by highest {name}",

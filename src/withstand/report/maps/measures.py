@@ -75,7 +75,7 @@ class Measures:
         study: Mapping[str, Any] = self._results.provenance["study"]
         covered = np.zeros(len(self._ids), dtype=bool)
         for key in option["set"]:
-            section, name, part, *_ = *key.split("."), "", ""
+            section, name, part = f"{key}..".split(".")[:3]
             if (
                 section != "vulnerability"
                 or name not in study[section]
