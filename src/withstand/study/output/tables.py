@@ -51,19 +51,25 @@ def joined(by_test: Mapping[str | None, Tables]) -> Tables:
 
 
 def _joined(name: str, by_test: Mapping[str | None, Tables]) -> pd.DataFrame:
-    parts = [
-        tables[name].assign(stress_test=pd.Series(test, tables[name].index, "str"))
-        for test, tables in by_test.items()
-        if name in tables
-    ]
+    parts = [_of_test(tables[name], test) for test, tables in by_test.items() if name in tables]
     if not parts:
         empty = {"stress_test": pd.Series(dtype="str")}
         return gpd.GeoDataFrame(empty, geometry=[]) if name in _LAYERS else pd.DataFrame(empty)
-    if name in _LAYERS:
+    if len(parts) == 1:
+        return parts[0]
+    if name in _LAYERS and any(part.crs != parts[0].crs for part in parts):
         crs = parts[0].crs
         parts = [
             part.to_crs(crs) if crs and part.crs else part.set_crs(crs, allow_override=True)
             for part in parts
         ]
-    table = pd.concat(parts, ignore_index=True)
-    return table[["stress_test", *table.columns.drop("stress_test")]]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _of_test(table: pd.DataFrame, test: str | None) -> pd.DataFrame:
+    """Return a copy with the test's name as its first column."""
+    table = table.reset_index(drop=True)
+    if "stress_test" in table:
+        del table["stress_test"]
+    table.insert(0, "stress_test", pd.Series(test, table.index, "str"))
+    return table
