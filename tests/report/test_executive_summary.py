@@ -129,6 +129,14 @@ def test_an_option_that_was_stopped_early_says_so(shop):
     assert re.search(r">1,234<br><span[^>]*>stopped early", render_report(results))
 
 
+def test_the_error_of_estimated_traffic_is_said_under_how_sure(shop):
+    results = shop.run(criteria(one=({"traffic_cost": 1}, 0.9)))
+    assert "is estimated" not in render_report(results)
+    results.summary["stress_tests"]["test"]["indicators"]["traffic_cost"]["estimate_error"] = 5000
+    how_sure = re.search("<dt>How sure</dt><dd>(.*?)</dd>", render_report(results))[1]
+    assert "may move the mean of “Cost to road users” by 5,000 (0.25%)." in how_sure
+
+
 def test_a_pass_names_the_closest_criterion_and_a_failing_component(shop):
     limit = {"restoration_cost": 0}
     changes = COIN | OLD_TANK | criteria(easy=(limit, 0.15), close=(limit, 0.2))

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from withstand.core.errors import listing
+from withstand.core.system import SHARE
 from withstand.decision.margin import GREATER, SMALLER
 from withstand.report import wording
 
@@ -76,6 +77,22 @@ def _varied_and_fixed(
 
 def _and(parts: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def estimate_error(indicators: Iterable[Mapping[str, Any]], currency: str | None) -> str:
+    """Say how far the means may be off, where the traffic is estimated and not always solved."""
+    errors = []
+    for indicator in indicators:
+        if error := indicator.get("estimate_error"):
+            text = f"“{indicator['label']}” by {wording.amount(error, indicator['unit'], currency)}"
+            mean = abs(indicator.get("mean", indicator.get("annual_mean")))
+            if mean and indicator["unit"] != SHARE:
+                text += f" ({100 * error / mean:,.2g}%)" if error < mean / 2 else ""
+            errors.append(text)
+    if not errors:
+        return ""
+    start = "The traffic on the damaged network is estimated, which may move the mean of"
+    return f"{start} {_and(errors)}."
 
 
 def margin(test: StressTestSummary, name: str) -> str:

@@ -78,7 +78,7 @@ def _of_criteria(results: Results) -> Iterator[Finding]:
                 why=f"{start.format(subject)} is met with a probability of "
                 f"{wording.percent(chance, required)}, and {wording.percent(required)} is "
                 f"required. {_limit(criterion, broken, test, currency)}",
-                how_sure=_sureness(name, test),
+                how_sure=_sureness(name, test, currency),
                 what_to_do=_next_step(criterion, test),
                 margin=chance - required,
                 to_rank=broken if verdict == "fail" else None,
@@ -113,7 +113,7 @@ def _limit(
     return f"The limit most often broken: {limits[broken]}."
 
 
-def _sureness(name: str, test: StressTestSummary) -> str:
+def _sureness(name: str, test: StressTestSummary, currency: str | None) -> str:
     """Give the margin, then the sampling error, then what that error does and does not cover."""
     criterion, sampling = test["criteria"][name], "Nothing is sampled."
     if not test["exact"]:
@@ -128,4 +128,6 @@ def _sureness(name: str, test: StressTestSummary) -> str:
     )
     is_open = criterion["verdict"] == "undecided"
     sentences = [f"Not sure: {sampling}", margin] if is_open else [margin, sampling]
+    limited = (test["indicators"][key] for key in criterion["limits"])
+    sentences.append(sensitivity.estimate_error(limited, currency))
     return " ".join(filter(None, [*sentences, sensitivity.varied_in_test(test)]))

@@ -99,6 +99,7 @@ class RiskContext:
     ranks_differ: bool
     """Whether a stress test lays most of the blame on other objects."""
     varied: str
+    estimate_error: str
     effects: list[tuple[AnnualIndicator, str, float]]
     """An uncertain input, and the standard deviation that it gives an expected annual loss."""
     to_measure: str
@@ -147,6 +148,7 @@ def context(results: Results, gallery: Gallery) -> RiskContext:
         objects=named_objects(results.objects, ids),
         ranks_differ=any(first not in ([], worst[:MOST_NAMED]) for first in in_tests),
         varied=sensitivity.varied_in_risk(risk),
+        estimate_error=sensitivity.estimate_error(risk["indicators"].values(), currency),
         effects=list(_effects(risk)),
         to_measure=_to_measure(risk, currency),
         caveat=sensitivity.correlation_caveat(
@@ -213,11 +215,12 @@ def _findings(context: RiskContext, results: Results) -> Iterator[Finding]:
             blame = blame_for(indicator, risk["indicators"][indicator], objects, results)
         # `mitigation` follows an object's own risk only for death.
         can_rank = not objective["state"] and (not worst_object or indicator == "fatalities")
+        estimated = sensitivity.estimate_error([risk["indicators"][indicator]], context.currency)
         yield Finding(
             f"“{name}”",
             verdict,
             _why_graded(name, objective, context.words[name]),
-            f"{sure} {context.varied}",
+            " ".join(filter(None, [sure, estimated, context.varied])),
             " ".join(steps),
             objective["is_sure"],
             # No chance is required of a grade, so criteria go first, and then the worse grades.

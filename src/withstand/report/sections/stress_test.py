@@ -10,6 +10,7 @@ from withstand.report.blame import Blame, NamedObject, blame_for, named_objects,
 from withstand.report.frequency import frequency_chart
 from withstand.report.gallery import Chart, Gallery
 from withstand.report.sections import sensitivity
+from withstand.report.sensitivity import estimate_error
 from withstand.study.evaluate.stress_tests import StressTestSummary, SystemSummary, WorstObject
 from withstand.study.output.results import Results
 from withstand.study.summary import tests_of
@@ -50,6 +51,7 @@ class StressTestContext:
     changes: Mapping[str, object]
     is_first_scenario: bool
     facts: list[str]
+    estimate_error: str
     sensitivity: sensitivity.SensitivityContext
     distributions: list[Chart]
     """Of the indicators that are limited, or of all if none is."""
@@ -108,6 +110,7 @@ def context(anchor: str, name: str, results: Results, gallery: Gallery) -> Stres
         changes=(written.get(name) or written[name.rpartition(": ")[0]])["set"],
         is_first_scenario=name == next(iter(results.summary.get("scenarios", {})), None),
         facts=system_facts(test["system"]),
+        estimate_error=estimate_error(indicators.values(), currency),
         sensitivity=sensitivity.context(test, gallery),
         distributions=distributions[:judged],
         other_distributions=distributions[judged:],

@@ -46,6 +46,7 @@ def _losses(results: Results) -> Iterator[Row]:
             "Unit": wording.plain_unit(indicator["unit"], results.summary["currency"]),
             "Expected annual loss": indicator["annual_mean"],
             "Standard error": indicator["standard_error"],
+            "Error from estimating the traffic": indicator.get("estimate_error"),
             **{f"Once in {float(years):,g} years": loss for years, loss in periods.items()},
             **{f"Value at risk, {100 * float(level):g}%": loss for level, loss in at_risk.items()},
         }

@@ -66,6 +66,7 @@ def _indicators(summary: Summary) -> Iterator[Row]:
             figures = {
                 "Mean": indicator["mean"],
                 "Standard error of the mean": indicator["standard_error"],
+                "Error from estimating the traffic": indicator.get("estimate_error"),
                 "Smallest": indicator["min"],
                 "5th percentile": indicator["p5"],
                 "Median": indicator["median"],
