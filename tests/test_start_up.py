@@ -46,6 +46,7 @@ def test_a_small_road_study_loads_nothing_that_it_does_not_use(shop):
     assert among(lines[0], ["numpy", "pydantic", "withstand.core"]) == []
     assert among(checked, [*UNUSED, *ONLY_TO_RUN]) == []
     assert among(run, ["withstand.study.evaluate"])
+    assert among(run, UNUSED) == []
 
 
 @pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")

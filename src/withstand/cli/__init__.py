@@ -13,7 +13,7 @@ from withstand.core.errors import StudyError
 from withstand.core.printable import printable
 
 BAD_INPUT = 2
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_OBJECTS_OF_START_UP = 500_000
 
 app = typer.Typer(
     add_completion=False,
@@ -45,7 +45,7 @@ def _options(
 def main() -> None:
     # Python's defaults have it search the libraries' objects for garbage again and again as they
     # are imported, and once more at the exit. That is a quarter of a short command's time.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    gc.set_threshold(_OBJECTS_OF_START_UP)
     atexit.register(gc.freeze)
     try:
         app(prog_name="withstand")

@@ -1,7 +1,10 @@
 """The commands that work on studies and their results."""
 
+import gc
 import itertools
 import json
+import sys
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +14,8 @@ from withstand.core.errors import StudyError, refuse
 
 NOT_PASSED, INTERRUPTED = 1, 130
 _DRAFT = Path("study.yaml")
+_OBJECTS_BETWEEN_COLLECTIONS = 5_000
+"""Garbage is left lying during start-up, but that of simulations may hold large arrays."""
 
 app = typer.Typer()
 
@@ -84,6 +89,7 @@ def run(
     try:
         with progress_bar() as progress:
             loaded = load_study(study, set=_parsed(changes))
+            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
             results = api.run(loaded, out, workers=workers, scheduler=scheduler, progress=progress)
     except KeyboardInterrupt:
         typer.echo("Stopped. The same command carries on from what is finished.", err=True)
@@ -105,15 +111,14 @@ def check(
     """Read everything, simulate nothing, and list the problems, repairs and defaults."""
     from withstand import api
     from withstand.report import terminal
-    from withstand.report.progress import progress_bar
     from withstand.study.loading import load_study
 
     if map_file is None:
-        with progress_bar(in_logs=False):
+        with _progress_on_a_terminal():
             notes = api.checked_notes(load_study(study, set=_parsed(changes)))
         terminal.show_notes(notes)
     else:
-        with progress_bar(in_logs=False):
+        with _progress_on_a_terminal():
             inputs = api.check_with_map(study, _parsed(changes), map_file)
         terminal.show_notes(inputs.listed_notes)
         typer.echo(f"Map of the inputs: {map_file}")
@@ -235,6 +240,14 @@ def schema() -> None:
     from withstand.study.schema import json_schema
 
     typer.echo(json.dumps(json_schema(), indent=1))
+
+
+def _progress_on_a_terminal() -> AbstractContextManager[object]:
+    if not sys.stderr.isatty():
+        return nullcontext()
+    from withstand.report.progress import progress_bar
+
+    return progress_bar()
 
 
 def _parsed(changes: list[str] | None) -> dict[str, object]:

@@ -33,15 +33,15 @@ class _Compilations(event.Listener):  # type: ignore[misc]
 
 
 @contextmanager
-def progress_bar(*, in_logs: bool = True) -> Iterator[Callable[[str, int, int], None]]:
-    """Show a bar for each step on a terminal; elsewhere one line for each, if `in_logs`."""
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """Show a bar for each step on a terminal; elsewhere one line for each."""
     errors = SafeConsole(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     bar = Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal)
     tasks: dict[str | None, TaskID] = {None: bar.add_task("Reading the data", total=None)}
 
     def say(line: str) -> None:
-        if in_logs and not errors.is_terminal:
+        if not errors.is_terminal:
             errors.print(Text(line))
 
     def advance(name: str, done: int, total: int) -> None:

@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING
 from rich import box
 from rich.console import Console, ConsoleOptions, RenderableType
 from rich.segment import Segment
-from rich.table import Table
 from rich.text import Text
 
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import KINDS
 from withstand.core.printable import printable
 from withstand.report import wording
+
+with lazy_imports():
+    from rich.table import Table
 
 if TYPE_CHECKING:
     from withstand.study.output.notes import NoteEntry
