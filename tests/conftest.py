@@ -1,4 +1,5 @@
 import gc
+import math
 import os
 import shutil
 import sys
@@ -6,10 +7,13 @@ from pathlib import Path
 
 import pytest
 from filelock import FileLock
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import Dispatcher
 from polder import MODULES, write_package
 
 import withstand
 from withstand.examples.catalogue import write_example
+from withstand.simulation.execution import cores
 
 from studies import Workshop
 from trough import Trough
@@ -30,10 +34,44 @@ def data():
 
 
 @pytest.fixture(scope="session")
-def made_once(tmp_path_factory):
-    """Has a folder made by whichever worker first needs it. Tests only read it."""
+def shared(tmp_path_factory):
+    """A folder that all of pytest's workers see."""
     own = tmp_path_factory.getbasetemp()
-    shared = own.parent if os.environ.get("PYTEST_XDIST_WORKER") else own
+    return own.parent if os.environ.get("PYTEST_XDIST_WORKER") else own
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_once(shared):
+    """A worker waits for a kernel that another is compiling, and then loads it from the cache."""
+    compile_alone = Dispatcher.compile
+
+    def compile_in_turn(kernel, signature):
+        if kernel.stats.cache_path is None:
+            return compile_alone(kernel, signature)
+        # Numba's own lock comes first, or two threads could each hold what the other needs.
+        lock = FileLock(shared / f"{kernel.__module__}.{kernel.__name__}.lock", is_singleton=True)
+        with global_compiler_lock, lock:
+            return compile_alone(kernel, signature)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Dispatcher, "compile", compile_in_turn)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def threads_only():
+    """Beside other workers any run seems to leave cores idle, and would start processes for them.
+
+    A test of those processes sets the threshold itself.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cores, "WORTH_PROCESSES_SECONDS", math.inf)
+        yield
+
+
+@pytest.fixture(scope="session")
+def made_once(tmp_path_factory, shared):
+    """Has a folder made by whichever worker first needs it. Tests only read it."""
 
     def folder(name, make):
         with FileLock(shared / f"{name}.lock"):

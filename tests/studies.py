@@ -5,6 +5,8 @@ hour on a capacity of 1,000 it takes 0.1 * (1 + 0.15 / 16). One event closes it 
 """
 
 import contextlib
+import copy
+import functools
 import io
 import sys
 from textwrap import dedent
@@ -62,6 +64,11 @@ def apply_changes(document, changes):
             section[name] = value
 
 
+@functools.cache
+def _first_study():
+    return YAML(typ="safe", pure=True).load(STUDY)
+
+
 class Workshop:
     """A folder with the study in it. `changes` replace dotted keys, and None removes one."""
 
@@ -77,7 +84,7 @@ class Workshop:
     def study(self, changes=None):
         yaml = YAML(typ="safe", pure=True)
         yaml.default_flow_style = yaml.representer.sort_base_mapping_type_on_output = False
-        document = yaml.load(STUDY)
+        document = copy.deepcopy(_first_study())
         apply_changes(document, changes)
         yaml.dump(document, self.folder / "study.yaml")
         return self.folder / "study.yaml"

@@ -63,6 +63,7 @@ STUDIES = {
               sag: {distribution: normal, mean: 0.1, sd: 0.01}
             correlation: {strength: {sag: -0.3}}
             relative_error: 0.1
+            max_evaluations: 50000
             survived_years: 1
             target: 1e-5
     """,

@@ -15,7 +15,7 @@ def weak_is_dearer(results):
 
 
 def test_the_valley_runs_under_storms_and_under_maps(valley, valley_results):
-    maps = withstand.run(withstand.load_study(valley / "maps.yaml", set=FEW))
+    maps = withstand.run(withstand.load_study(valley / "maps.yaml", set=FEW | {"margin_budget": 0}))
     for results in (withstand.load_results(valley_results), maps):
         assert weak_is_dearer(results)
         limits = results.summary["stress_tests"]["weak"]["criteria"]

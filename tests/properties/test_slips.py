@@ -28,7 +28,8 @@ def outcome(folder, files):
     """Return the verdict and the warnings, or None for a study that is refused."""
     Workshop(folder).write(files)
     try:
-        results = withstand.run(folder / "study.yaml", workers=1)
+        study = withstand.load_study(folder / "study.yaml", set={"margin_budget": 0})
+        results = withstand.run(study, workers=1)
     except withstand.StudyError:
         return None
     warnings = {note["text"] for note in results.summary["notes"] if note["kind"] == "warning"}

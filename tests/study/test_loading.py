@@ -67,9 +67,13 @@ def test_every_default_taken_is_listed(shop):
         assert default in listed
 
 
+@pytest.fixture(scope="module")
+def validator():
+    return jsonschema.Draft202012Validator(json.loads(command("schema").out))
+
+
 @pytest.mark.parametrize("name", catalogue.EXAMPLES)
-def test_the_json_schema_accepts_the_examples_and_refuses_a_slip(name):
-    validator = jsonschema.Draft202012Validator(json.loads(command("schema").out))
+def test_the_json_schema_accepts_the_examples_and_refuses_a_slip(name, validator):
     study = YAML(typ="safe").load(catalogue._STUDIES / name / "study.yaml")
     study = json.loads(json.dumps(study, default=str))
     assert [error.message for error in validator.iter_errors(study)] == []

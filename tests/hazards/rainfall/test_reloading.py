@@ -42,9 +42,10 @@ def test_reloading_keeps_the_terrain_and_gives_the_numbers_of_a_full_load(trough
     earlier = histories(loaded)["river_depth"].hourly
     reloaded = after.reload(before, loaded, case.chain.objects, Key("hazards.river"), Notes())
     assert reloaded.land.terrain is loaded.land.terrain
+    found = histories(reloaded)
     for name, history in histories(full.hazards["river"]).items():
-        assert histories(reloaded)[name].hourly == pytest.approx(history.hourly, abs=1e-9)
-    assert histories(reloaded)["river_depth"].hourly.max() != earlier.max()
+        assert found[name].hourly == pytest.approx(history.hourly, abs=1e-9)
+    assert found["river_depth"].hourly.max() != earlier.max()
     assert np.array_equal(histories(loaded)["river_depth"].hourly, earlier)
 
 
@@ -62,7 +63,7 @@ def test_a_drawn_roughness_tests_the_banks_that_were_built_and_does_not_resize_t
         for cut in built.sections
     ]
     for quick, worked_out in zip(kept.ratings, ratings_of(sections), strict=True):
-        assert quick == pytest.approx(worked_out, rel=1e-8)
+        np.testing.assert_allclose(quick, worked_out, rtol=1e-8, atol=1e-12)
     depth_m = [histories(hazard)["river_depth"].hourly.max() for hazard in (rougher, loaded)]
     assert depth_m[0] > depth_m[1]
     assert (resized.hazards["river"].hydraulics.rivers.bed_m < built.bed_m).all()

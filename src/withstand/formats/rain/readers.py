@@ -5,6 +5,7 @@ value that is not a number as zero.
 """
 
 import codecs
+import functools
 import io
 import math
 import re
@@ -115,6 +116,7 @@ def _values(body: bytes, grid: Grid, rows: slice, name: str) -> Floats:
     return np.concatenate(kept).reshape(-1, grid.columns)
 
 
+@functools.lru_cache(maxsize=16)  # each hour of a storm has the same, and ESRI's is slow to read
 def _crs(projection: bytes | None) -> CRS | None:
     if not projection:
         return None
