@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from storms import hurdat2, synthetic, westward
 
 import withstand
 from withstand.core.notes import Notes
@@ -198,6 +199,31 @@ def test_init_drafts_a_study_that_runs(tmp_path):
     assert drafted.status == 0, drafted.err
     system = withstand.run(tmp_path / "study.yaml").summary["stress_tests"]["storm"]["system"]
     assert (system["demand"], system["line_km"]) == pytest.approx((150, 32.2), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("tracks", "drafted_key", "event"),
+    [
+        (hurdat2(westward(-66, 18), knots=140, hpa=915), "storms: AL012001", "AL012001"),
+        (
+            hurdat2(westward(-66, 18), knots=140, hpa=915) + hurdat2(westward(-66, 19), year=2010),
+            "seasons: [2001, 2010]",
+            "AL012001",
+        ),
+        (synthetic([30, 65, 40]), "years: 3", "1-0"),
+    ],
+    ids=["one storm", "a record", "synthetic"],
+)
+def test_init_drafts_the_cyclones_of_a_track_file(tmp_path, tracks, drafted_key, event):
+    (tmp_path / "grid.m").write_text(matpower(**TRIANGLE))
+    (tmp_path / "buses.csv").write_text("bus,lon,lat\n1,-66,18.2\n2,-66.1,18.2\n3,-66,18.3\n")
+    (tmp_path / "storms.txt").write_text(tracks)
+    drafted = command("init", tmp_path, "--out", tmp_path / "study.yaml")
+    assert drafted.status == 0, drafted.err
+    assert drafted_key in (tmp_path / "study.yaml").read_text()
+    simulations = withstand.run(tmp_path / "study.yaml", workers=1).simulations
+    assert set(simulations["event"]) == {event}
+    assert simulations["unserved"].mean() > 0
 
 
 def test_the_manuals_study_runs(tmp_path, data):

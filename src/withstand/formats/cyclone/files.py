@@ -1,8 +1,9 @@
 """Reading a file of tracks, whose format is told from its content."""
 
+from contextlib import suppress
 from pathlib import Path
 
-from withstand.core.errors import refuse
+from withstand.core.errors import StudyError, refuse
 from withstand.core.notes import Notes
 from withstand.formats.cyclone import hurdat2, ibtracs, storm
 from withstand.formats.cyclone.ibtracs import read_ibtracs_netcdf
@@ -12,6 +13,19 @@ from withstand.formats.tabular.cells import parquet_as_csv
 from withstand.formats.text import read_head, read_text
 
 _HEAD_LETTERS = 20_000
+
+
+def is_track_file(path: Path) -> bool:
+    """Return whether a file has the header of tracks or, lacking one, can be read as tracks."""
+    head = read_head(path)
+    first = head.decode("utf-8-sig", "replace").lstrip().partition("\n")[0]
+    first = _with_commas(first, first)
+    if not is_netcdf(head) and (ibtracs.HEADER.search(first) or hurdat2.HEADER.fullmatch(first)):
+        return True
+    with suppress(StudyError):
+        if is_netcdf(head) or storm.FIRST_LINE.fullmatch(first):
+            return bool(read_tracks(path, Notes()).tracks)
+    return False
 
 
 def read_tracks(path: Path, notes: Notes) -> TrackFile:

@@ -29,7 +29,7 @@ def chosen_tracks(settings: CycloneSettings, key: Key, notes: Notes) -> list[Tra
     if settings.seasons:
         return _of_seasons(tracks, files, settings.seasons, key / "seasons", notes)
     if settings.years:
-        _note_years(settings.years, _years_spanned(files), len(tracks), key / "years", notes)
+        _note_years(settings.years, years_spanned(files), len(tracks), key / "years", notes)
     return tracks
 
 
@@ -87,7 +87,7 @@ def _of_seasons(
     return chosen
 
 
-def _years_spanned(files: Sequence[TrackFile]) -> int:
+def years_spanned(files: Sequence[TrackFile]) -> int:
     """Return the seasons from the first storm to the last. A basin's synthetic files add up."""
     seasons = [[track.season for track in file.tracks] for file in files]
     if files[0].synthetic_basin is None:

@@ -71,6 +71,9 @@ def _usable(files: Sequence[InputFile]) -> list[InputFile]:
             idle[Role.POWER] = "a power grid; add it to the draft under `other_networks`"
     if Role.POWER in idle or Role.POWER not in roles:
         idle[Role.BUSES] = "buses, which only the draft of a power grid needs"
+        idle[Role.TRACKS] = "tracks of cyclones, which only the draft of a power grid takes"
+    elif Role.MAP in roles or {Role.LEVELS, Role.TERRAIN} <= roles:
+        idle[Role.TRACKS] = "tracks of cyclones, but flood maps were given too"
     with_depths = {period_of(file) for file in files if file.role is Role.MAP}
     usable = []
     for file in files:

@@ -27,6 +27,7 @@ class Role(Enum):
     MAP = "a map of flood depth"
     LEVELS = "a map of water levels"
     TERRAIN = "the terrain beneath the water levels"
+    TRACKS = "the tracks of cyclones"
     OBJECTS = "the objects that can be damaged"
     NONE = "not used"
 

@@ -12,6 +12,7 @@ from withstand.core.errors import Problems, StudyError
 from withstand.core.notes import Notes
 from withstand.core.objects import plain_name
 from withstand.formats import gmns, osm
+from withstand.formats.cyclone.files import is_track_file
 from withstand.formats.offline import looks_like_layer
 from withstand.formats.power.reading import is_case_file
 from withstand.formats.raster.rasters import raster_tables
@@ -85,6 +86,8 @@ def _identified(path: Path) -> Iterator[InputFile]:
         yield InputFile(path, Role.WATER, "an EPANET file, by its name")
     elif is_case_file(path):
         yield InputFile(path, Role.POWER, "a case file of MATPOWER, pandapower or PSS/E")
+    elif suffix in (".txt", ".csv", ".nc") and is_track_file(path):
+        yield InputFile(path, Role.TRACKS, "IBTrACS, HURDAT2 or STORM, by its content")
     elif suffix in (".omx", ".h5", ".hdf5"):
         yield _matrix(path)
     elif name.endswith(_COMPANIONS):

@@ -22,12 +22,16 @@ def write_test(
     periods: Sequence[float],
     criteria: Mapping[str, tuple[str, float | None]],
     about_limits: str,
+    storm_years: float | None = None,
 ) -> None:
     """Write the stress test. A criterion is an indicator and its limit; None leaves it out."""
     draft.add("", "stress_tests:", f"  {name}:")
     if len(periods) > 1:
         line = f"    return_period: {periods[-1]:.15g}"
         draft.mark(GUESS, "the test is of the map with the longest return period.", line)
+    if storm_years:
+        text = f"the test is of the storm that comes once in {storm_years:g} years."
+        draft.mark(GUESS, text, f"    return_period: {storm_years:g}")
     draft.explain("Enough for a first look; more narrow the intervals.", "    simulations: 50")
     lines = [
         f"      {criterion}: {{limits: {{{indicator}: {limit:.15g}}}, probability: 0.9}}"

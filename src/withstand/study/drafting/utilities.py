@@ -1,4 +1,4 @@
-"""The draft of a study of water or of power: under flood maps, or else an invented hazard."""
+"""The draft of a study of water or of power: under the hazard given, or else an invented one."""
 
 import csv
 import io
@@ -11,10 +11,12 @@ import numpy as np
 from withstand.core import coordinates
 from withstand.core.errors import Key, StudyError
 from withstand.core.notes import Notes
+from withstand.formats.cyclone.files import read_tracks
 from withstand.formats.epanet.network import WaterNetwork, read_inp
 from withstand.formats.power.case import PowerCase
 from withstand.formats.power.reading import read_case
 from withstand.formats.text import read_text
+from withstand.hazards.cyclone.catalogue import years_spanned
 from withstand.study.drafting.draft_text import DraftText, quoted
 from withstand.study.drafting.hazard import write_hazard
 from withstand.study.drafting.input_file import (
@@ -34,6 +36,7 @@ from withstand.systems.water.clock import clock_of, demands_through_cycle
 _PGV_CM_PER_S = 30
 _LITRES_A_PERSON, _KM_A_CREW, _LIMIT_DAYS = 200, 20, 0.5
 _GUST_M_PER_S, _BUSES_A_CREW, _LIMIT_HOURS = 40, 20, 1
+_STORM_YEARS = 100
 
 
 def write_water(draft: DraftText, files: Sequence[InputFile], out: Path) -> dict[Path, str]:
@@ -138,8 +141,11 @@ def write_power(draft: DraftText, files: Sequence[InputFile], out: Path) -> dict
     draft.mark(GUESS, "the normal ratings hold. B and C are the emergency ones.", "  rating: A")
     _write_bus_places(draft, case, buses)
     draft.mark(INVENTED, "the cost of a MWh not delivered.", "  unserved_cost: 10000")
-    tables, periods = {}, []
-    if any(file.role in MAP_ROLES for file in files):
+    tables, periods, storm_years = {}, [], None
+    if tracks := [file.path for file in files if file.role is Role.TRACKS]:
+        draft.mark(INVENTED, "the distance between towers.", "  tower_spacing_km: 0.4")
+        storm_years = _write_cyclones(draft, tracks)
+    elif any(file.role in MAP_ROLES for file in files):
         periods = write_hazard(draft, files)
         state = "flooded: {median: 1, dispersion: 0.4, capacity_loss: 1, cost: 500000, days: 7}"
         _write_grid_damage(draft, "substation", "depth", "m", state)
@@ -149,7 +155,7 @@ def write_power(draft: DraftText, files: Sequence[InputFile], out: Path) -> dict
     write_doubts(draft, out.parent.absolute())
     criteria = {"supply": ("unserved", _rounded(_LIMIT_HOURS * grid.demand.sum()))}
     text = "the limit, an hour's demand in MWh, and the chance with which it must hold."
-    write_test(draft, "flood" if periods else "storm", periods, criteria, text)
+    write_test(draft, "flood" if periods else "storm", periods, criteria, text, storm_years)
     return tables
 
 
@@ -191,6 +197,30 @@ def _write_storm(draft: DraftText, case: PowerCase, grid: Grid, out: Path) -> di
     _write_grid_damage(draft, kind, "gust", "m/s", state)
     struck = table["id"][table["kind"] == kind]
     return {events: _one_event(100), gusts: _same_intensity(struck, "gust", _GUST_M_PER_S)}
+
+
+def _write_cyclones(draft: DraftText, paths: Sequence[Path]) -> int | None:
+    """Write the hazard and the towers. Return the period to test, or None for a single storm."""
+    files = [read_tracks(path, Notes()) for path in paths]
+    tracks, years = [track for file in files for track in file.tracks], years_spanned(files)
+    listed = ", ".join(map(draft.path, paths))
+    draft.add("", "hazards:", "  cyclones:", "    kind: cyclone", f"    tracks: [{listed}]")
+    if len(tracks) == 1:
+        draft.add(f"    storms: {quoted(tracks[0].id)}")
+    else:
+        first = min(track.season for track in tracks)
+        is_record = files[0].synthetic_basin is None
+        span = f"seasons: [{first}, {first + years - 1}]" if is_record else f"years: {years}"
+        text = "the tracks hold every storm of these years. To test one, name it under `storms`."
+        draft.mark(GUESS, text, f"    {span}")
+    text = "the grid is at a coast, with the wind from the sea. Inland, add a `surface_factor`."
+    draft.mark(GUESS, text, "    gust_factor: 1.23")
+    draft.add("", "vulnerability:", "  towers:", "    applies_to: {kind: tower}")
+    text = "only the towers are damaged, and all were designed for 160 km/h (Reinoso et al. 2020)."
+    draft.mark(GUESS, text, "    use: reinoso2020.tower_160")
+    text = "the cost of a tower, and the days that one crew needs for it."
+    draft.mark(INVENTED, text, "    states:", "      collapse: {cost: 200000, days: 2}")
+    return min(years, _STORM_YEARS) if len(tracks) > 1 else None
 
 
 def _guess_crs(draft: DraftText, *, are_degrees: bool) -> None:
