@@ -122,7 +122,8 @@ def test_unsolved_steps_are_counted_flagged_and_deliver_nothing(shop, monkeypatc
         "_attempt",
         lambda self: attempt(self) and not any(self._project.nodes(NodeValue.EMITTER)),
     )
-    results = shop.run(water(shop, TOWN, {"street": 0.5}, {"leak": 0.001}))
+    changes = water(shop, TOWN, {"street": 0.5}, {"leak": 0.001})
+    results = shop.run(changes, workers=1)  # a worker process would not be patched
     assert means(results)["unserved"] == pytest.approx(DAILY / 2, rel=1e-3)
     assert results.summary["stress_tests"]["test"]["solver"]["missed_gap"] == 12
     assert results.simulations["missed_gap"].all()

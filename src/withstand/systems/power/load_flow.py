@@ -31,6 +31,8 @@ _OPTIONS = {
     "threads": 1,
     "solver": "simplex",
     "simplex_strategy": _CHOSEN_BY_BASIS,
+    # At the default of 1e-7, a warm start on a large grid can stop 0.0001 MW short of the best.
+    "dual_feasibility_tolerance": 1e-9,
     # Steepest-edge weights would take longer to set up than a repair takes to solve.
     "simplex_dual_edge_weight_strategy": _DEVEX,
 }
