@@ -18,6 +18,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from withstand.core.numba_shortcuts import CalleeCompiler, with_shortcuts
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -31,18 +33,21 @@ def compiled(function: _Function) -> _Function:
     # kernels in its folder, and in those below that they use, keeps stale code from being loaded.
     source = function.__code__.co_filename
     function.__qualname__ += "_" + _digest(Path(source).parent)
-    return cast(_Function, numba.njit(cache=_ensure_cache_folder(source), **_OPTIONS)(function))
+    return _jit(function, cache=_ensure_cache_folder(source))
 
 
 def inner(function: _Function) -> _Function:
     """Compile a function that only compiled code calls."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _jit(function, no_cpython_wrapper=True, pipeline_class=CalleeCompiler)
 
 
 def inlined(function: _Function) -> _Function:
     """Compile a short function that only compiled code calls, and paste it into its callers."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
-    return cast(_Function, numba.njit(**options)(function))
+    return _jit(function, no_cpython_wrapper=True, pipeline_class=CalleeCompiler, forceinline=True)
+
+
+def _jit(function: _Function, **options: object) -> _Function:
+    return cast(_Function, with_shortcuts(numba.njit(**_OPTIONS, **options)(function)))
 
 
 @functools.cache

@@ -35,6 +35,12 @@ class Steps(NamedTuple):
     until: Floats = np.zeros(0)
     """By step: the day on which it ends. Empty for states that are only being compared."""
 
+    def for_kernel(self) -> "Steps":
+        """Return them in one type and layout, as any other would have a kernel compiled again."""
+        first, changed = np.array(self.first, np.int64), np.array(self.object, np.int64)
+        left = np.array([self.capacity_left, self.speed_left], np.float64)
+        return Steps(first, changed, left[0], left[1], int(self.shown))
+
     def capacities(self, objects: int) -> Floats:
         """Return the share of its capacity that each object has, with a row for each step."""
         return self._by_step(self.capacity_left, np.ones(objects))
@@ -78,6 +84,8 @@ class Response:
     `rates` alone, when the loss is shared among the objects."""
     days_without: Floats = field(default_factory=lambda: np.zeros(0))
     """By place that the system serves, if it has such: the days that it goes without."""
+    errors: Floats | None = None
+    """If the `rates` are estimates: how far off each may be."""
 
 
 StateSolver = Callable[[Steps], Response]
@@ -172,6 +180,16 @@ class Service:
     repair_sets: Callable[[Integers, Consequences], list[list[int]]] | None = None
     """Takes damaged objects, and returns positions among them whose repairs may reconnect people
     only together."""
+    start_exact: Callable[[], StateSolver] | None = None
+    """If the solver of `start` estimates the states: returns one that solves them all."""
+
+    @property
+    def is_estimated(self) -> bool:
+        return self.start_exact is not None
+
+    def exactly(self) -> Self:
+        """Return the service that solves every state."""
+        return replace(self, start=self.start_exact, start_exact=None) if self.start_exact else self
 
     def groups_of(self, objects: Integers) -> Integers:
         return objects if self.group is None else self.group[objects]

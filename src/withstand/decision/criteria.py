@@ -53,9 +53,9 @@ class Criterion(Settings):
         ],
         Field(min_length=1),
     ]
-    """The most that is accepted of each indicator: an amount, `10%`, or `0.059% of GDP`."""
+    """The highest acceptable value of each indicator: an amount, `10%`, or `0.059% of GDP`."""
     probability: Annotated[Positive, Field(le=1)]
-    """The least chance that is accepted of keeping within them, such as 0.95."""
+    """The required probability of keeping within all the limits, such as 0.95."""
 
     def note_slips(self, key: Key, notes: Notes) -> None:
         note_low_chance(self.probability, key / "probability", notes)
@@ -151,10 +151,13 @@ def judge(
     exact: bool,
     looks: int = 1,
     draws: Integers | None = None,
+    errors: pd.DataFrame | None = None,
 ) -> Judgement:
     """Judge a criterion. If a test may stop early, its `looks` share the error (Bonferroni).
 
-    `draws` are given where simulations share their draws of the uncertain inputs.
+    `draws` are given where simulations share their draws of the uncertain inputs, and `errors`
+    where their indicators are estimates. One that is within its error of a limit then counts as
+    exceeding it for the interval's lower end, and as keeping within it for the upper.
     """
     values = simulations[list(limits)].to_numpy()
     holds = np.asarray(within(values, limits).all(axis=1))
@@ -164,6 +167,13 @@ def judge(
         verdict: Verdict = "pass" if probability >= required - _ROUNDING else "fail"
         return Judgement(verdict, probability, None, None, required, limits)
     low, high = interval_of(holds, draws, looks)
+    if errors is not None:
+        error = errors[list(limits)].to_numpy()
+        surely, possibly = (
+            np.asarray(within(values + sign * error, limits).all(axis=1)) for sign in (1, -1)
+        )
+        low = min(low, interval_of(surely, draws, looks)[0])
+        high = max(high, interval_of(possibly, draws, looks)[1])
     verdict = "pass" if low >= required else "fail" if high < required else "undecided"
     smoothed = kernel_probability(values, _bounds(limits))
     worth = None if draws is None else effective_count(holds, draws, looks)

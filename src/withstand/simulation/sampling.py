@@ -145,6 +145,12 @@ def is_exact(chain: Chain, simulations: int) -> bool:
     return len(events) <= simulations and not any(is_random(chain, event) for event in events)
 
 
+def varies_little(chain: Chain) -> bool:
+    """Return whether the damage is fixed, or so nearly that few simulations differ."""
+    is_fixed = not any(is_random(chain, event) for event in chain.events)
+    return is_fixed or _batch_size(chain) == _REPETITIVE_BATCH
+
+
 def monte_carlo_batches(chain: Chain, simulations: int) -> Iterator[Batch]:
     """Yield a stress test's batches, in which each simulation draws its event."""
     size, chances, exact = _batch_size(chain), chain.weight_of_event, is_exact(chain, simulations)

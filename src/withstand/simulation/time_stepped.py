@@ -74,6 +74,8 @@ class Outcome:
     gaps: Floats
     warning: str | None
     days_without: Floats
+    errors: Floats | None
+    """By indicator, if the states were estimated: how far off it may be."""
 
 
 class SingleHarm(Harm):
@@ -118,7 +120,23 @@ def outcome_of(chain: Chain, hazard: str, by_cause: Mapping[str | None, Recovery
         np.concatenate([recovery.response.gaps for recovery in by_cause.values()]),
         whole.response.warning,
         whole.response.days_without,
+        _indicator_errors(chain, hazard, by_cause),
     )
+
+
+def _indicator_errors(
+    chain: Chain, hazard: str, by_cause: Mapping[str | None, Recovery]
+) -> Floats | None:
+    """Return how far each indicator would move, if every estimated rate were off by its error."""
+    raised = {
+        cause: replace(of, periods=Periods(of.periods.until, of.periods.rates + of.response.errors))
+        for cause, of in by_cause.items()
+        if of.response.errors is not None
+    }
+    if not raised:
+        return None
+    highest = indicator_values(chain, hazard, {**by_cause, **raised})
+    return np.abs(highest - indicator_values(chain, hazard, by_cause))
 
 
 def damage_from(realisation: EventRealisation, cause: str | None) -> RealisedDamage:
@@ -137,8 +155,10 @@ def damage_from(realisation: EventRealisation, cause: str | None) -> RealisedDam
     return RealisedDamage(objects, damage.of(harmed), in_event[:, harmed], event_days)
 
 
-def recover(chain: Chain, damage: RealisedDamage, solve: StateSolver) -> Recovery:
-    """Schedule the repairs, and solve the system in every state until the last has ended."""
+def plan_repairs(
+    chain: Chain, damage: RealisedDamage, solve: StateSolver
+) -> tuple[Schedule, Timeline]:
+    """Schedule the repairs. `solve` is called only for an order that depends on the service."""
     settings, service, objects = chain.restoration, chain.service, damage.objects
     at_work = damage.consequences.work_capacity_loss.clip(min=settings.work_capacity_loss or 0.0)
     losses = damage.consequences._replace(work_capacity_loss=at_work)
@@ -147,10 +167,15 @@ def recover(chain: Chain, damage: RealisedDamage, solve: StateSolver) -> Recover
     if settings.order in BY_SERVICE and any(pool.must_choose for pool in pools):
         order = BY_SERVICE[settings.order](objects, losses, order, service, solve)
     jobs = schedule(losses.days, order, pools, settings.inspection_days)
-    timeline = timeline_of(objects, losses, damage.in_event, jobs, damage.event_days, service)
+    return jobs, timeline_of(objects, losses, damage.in_event, jobs, damage.event_days, service)
+
+
+def recover(chain: Chain, damage: RealisedDamage, solve: StateSolver) -> Recovery:
+    """Schedule the repairs, and solve the system in every state until the last has ended."""
+    jobs, timeline = plan_repairs(chain, damage, solve)
     response = solve(timeline.steps)
     _check_rates(chain, periods := Periods(timeline.until, response.rates))
-    severity = response.rates - service.intact if response.varies_by_hour else None
+    severity = response.rates - chain.service.intact if response.varies_by_hour else None
     if response.with_storage is not None and len(timeline.until):
         means, periods = _through_time(chain, response.with_storage, timeline.until)
         response = replace(response, rates=means)

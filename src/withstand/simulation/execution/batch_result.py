@@ -44,6 +44,8 @@ class BatchResult:
     """Arrays, and plain values that JSON can hold. Sums are weighted by the batch's `weight`."""
 
     indicators: Floats
+    errors: Floats
+    """Of the `indicators`, where states were estimated. It has no rows if none were."""
     missed_gap: Flags
     damaged: Items
     """By simulation: a bit for each object."""
@@ -98,6 +100,7 @@ class BatchBuilder:
         self._chain, self._batch = chain, batch
         count, objects = len(batch.simulation), len(chain.objects)
         self._indicators = np.zeros((count, len(chain.indicators)))
+        self._errors = self._indicators[:0]
         self._missed_gap = np.zeros(count, dtype=bool)
         self._damaged = np.zeros((count, (objects + 7) // 8), dtype=np.uint8)
         self._sums = np.zeros((len(_OBJECT_SUMS), objects))
@@ -135,8 +138,12 @@ class BatchBuilder:
         weighted = self._weight[rows].sum() * np.array([days_without, days_without > 0])
         self._days_without = self._days_without + weighted
 
-    def add_indicators(self, rows: Integers, values: Floats) -> None:
+    def add_indicators(self, rows: Integers, values: Floats, errors: Floats | None = None) -> None:
         self._indicators[rows] = values
+        if errors is not None:
+            if not len(self._errors):
+                self._errors = np.zeros_like(self._indicators)
+            self._errors[rows] = errors
 
     def add_damage(
         self, rows: Integers, harm: Harm, service_cost: Floats, blame: Mapping[str, Floats]
@@ -213,6 +220,7 @@ class BatchBuilder:
         self._end_draw()
         return BatchResult(
             self._indicators,
+            self._errors,
             self._missed_gap,
             self._damaged,
             self._sums,
@@ -262,6 +270,8 @@ class SimulationResults:
     notes: list[Note]
     series: list[Series]
     """Of the first few simulations, if their hazard has any."""
+    errors: pd.DataFrame | None = None
+    """By simulation and indicator, if any states were estimated: how far off it may be."""
     rare: pd.DataFrame | None = None
     """For annual risk: see `rare_damage`."""
 
@@ -319,7 +329,15 @@ def gather(chain: Chain, finished: Iterable[tuple[Batch, BatchResult]]) -> Simul
         warnings=sorted({warning for result in results for warning in result.warnings}),
         notes=list(dict.fromkeys(note for result in results for note in result.notes)),
         series=[series for result in results for series in result.series],
+        errors=_errors(chain, results),
     )
+
+
+def _errors(chain: Chain, results: Sequence[BatchResult]) -> pd.DataFrame | None:
+    if not any(len(result.errors) for result in results):
+        return None
+    rows = [of.errors if len(of.errors) else np.zeros_like(of.indicators) for of in results]
+    return pd.DataFrame(np.concatenate(rows), columns=[loss.name for loss in chain.indicators])
 
 
 def variance_of_sum(total: Floats, squares: Floats, count: int) -> Floats:

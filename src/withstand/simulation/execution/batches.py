@@ -209,7 +209,7 @@ class Threads:
     ) -> BatchResult:
         for rows, (outcome, notes, generated) in ended:
             harm = outcome.harm
-            builder.add_indicators(rows, outcome.indicators)
+            builder.add_indicators(rows, outcome.indicators, outcome.errors)
             each = np.tile(np.arange(len(harm.object)), len(rows))
             first = np.arange(len(rows) + 1) * len(harm.object)
             repeated = harm.object[each], harm.damage.of(each), harm.repaired_on_day[each]

@@ -35,6 +35,7 @@ from withstand.simulation.sampling import (
     stratified_batches,
 )
 from withstand.study.conditions import Risk, StressTest
+from withstand.study.evaluate.estimate_errors import note_estimate
 from withstand.study.output.provenance import Sources
 from withstand.study.prepare.cases import Case
 from withstand.study.uncertain.inputs import DRAW, UncertaintySummary
@@ -106,7 +107,13 @@ class SimulatedCase:
         judgements = {}
         for name, criterion in test.criteria.items():
             judgement = judge(
-                table, limits[name], criterion.probability, exact=exact, looks=looks, draws=draws
+                table,
+                limits[name],
+                criterion.probability,
+                exact=exact,
+                looks=looks,
+                draws=draws,
+                errors=self.results.errors,
             )
             if judgement.verdict == "pass" and (reasons := self.case.judged[name].reasons()):
                 judgement = replace(judgement, verdict="undecided", withheld=reasons)
@@ -287,5 +294,6 @@ def _add_notes(case: Case, results: SimulationResults) -> None:
         states = f"{counted(missed, 'state')} missed the gap of {case.chain.service.wanted_gap:g}"
         worst = f"the worst reached {results.solver['worst_gap']:.1e}"
         case.notes.warn(case.key, f"{states}; {worst}. Their simulations are marked `missed_gap`")
+    note_estimate(results, case.key, case.notes)
     if not results.damaged.any():
         case.notes.warn(case.key, "no object is damaged in any simulation")

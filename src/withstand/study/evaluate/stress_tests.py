@@ -16,6 +16,7 @@ from withstand.hazards.kinds import HazardFacts
 from withstand.simulation.cascades import CHAIN
 from withstand.simulation.execution.batch_result import SolverStats
 from withstand.study.conditions import Scenario, StressTest
+from withstand.study.evaluate.estimate_errors import errors_of_means
 from withstand.study.evaluate.margins import MarginSummary, margins_of
 from withstand.study.evaluate.sensitivity import (
     Sensitivity,
@@ -38,6 +39,8 @@ class IndicatorSummary(Statistics, VarianceShares):
 
     label: str
     unit: str
+    estimate_error: NotRequired[float]
+    """Where the system's states were estimated: how far that may have moved the mean."""
 
 
 class WorstObject(TypedDict):
@@ -140,6 +143,8 @@ def stress_test_results(
         "solver": results.solver,
         "sampled": _sampled(case),
     }
+    for name, error in errors_of_means(results).items():
+        summary["indicators"][name]["estimate_error"] = error
     if margins := margins_of(simulated, judgements, simulator):
         summary["margins"] = margins
     if uncertain:

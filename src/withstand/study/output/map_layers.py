@@ -1,5 +1,6 @@
 """What the report's maps need beside the tables, so that they can be redrawn without inputs."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NotRequired, TypedDict
@@ -18,7 +19,7 @@ from withstand.formats.vector.layers import LINES, POINTS, read_layer
 from withstand.simulation.chain import Chain, realise
 from withstand.simulation.execution.batch_result import Series, SimulationResults, rounded_series
 from withstand.simulation.sampling import Batch, split_by_draw
-from withstand.simulation.time_stepped import damage_from, recover
+from withstand.simulation.time_stepped import damage_from, plan_repairs
 from withstand.study.loading import ResolvedStudy
 from withstand.study.output import pictures
 from withstand.study.prepare.cases import Case
@@ -192,15 +193,16 @@ def playback_of(
     simulation = median_simulation(results)
     chain, event = chain_and_event(chain, results, simulation)
     realisation = realise(chain.events[event], simulation, Notes())
-    recovery = recover(chain, damage_from(realisation, None), chain.service.start())
-    hours, last = realisation.event.duration_hours, recovery.timeline.until.max(initial=0.0)
+    damage, solver = damage_from(realisation, None), functools.cache(chain.service.start)
+    _, timeline = plan_repairs(chain, damage, lambda steps: solver()(steps))
+    hours, last = realisation.event.duration_hours, timeline.until.max(initial=0.0)
     scene = realisation.occurrence.scene if realisation.occurrence else None
     event_hours = np.linspace(0, hours - 1, _EVENT_FRAMES) if scene else np.zeros(1)
     # A frame shows the middle of its hour. Most repairs end early, so those frames are closer.
     in_event = (np.unique(event_hours.round()) + 0.5) / 24 if hours >= 1 else np.zeros(0)
     after = hours / 24 + max(last - hours / 24, 0.0) * np.linspace(0, 1, _REPAIR_FRAMES) ** 2
     days = np.concatenate([in_event, np.unique(after) + 1e-9])
-    left = recovery.timeline.left_on(days, len(recovery.damage.objects))
+    left = timeline.left_on(days, len(damage.objects))
     frames: list[PlaybackFrame] = [
         {"day": round(day, 4), "states": _digits(state), "in_event": bool(day < hours / 24)}
         for day, state in zip(days.tolist(), left, strict=True)
@@ -212,7 +214,7 @@ def playback_of(
             frame["image"] = pictures.scene(grids["rain"], grids["depth"], grids["volume"])
     return {
         "simulation": simulation,
-        "objects": chain.objects.ids[recovery.damage.objects].tolist(),
+        "objects": chain.objects.ids[damage.objects].tolist(),
         "frames": frames,
         "series": rounded_series(realisation.occurrence.series) if realisation.occurrence else {},
         "others": results.series,

@@ -13,6 +13,7 @@ from withstand.core.system import System
 from withstand.hazards.table import TableSettings
 from withstand.simulation.chain import Chain
 from withstand.simulation.indicators import indicators_of
+from withstand.simulation.sampling import varies_little
 from withstand.simulation.upper_bounds import UpperBounds
 from withstand.study.conditions import Risk, StressTest
 from withstand.study.loading import ResolvedStudy, Variant
@@ -145,6 +146,9 @@ def _case(
             drawn = _chain_maker(case, uncertainty, reader).drawn_chains()
             return replace(case, chain=replace(case.chain, uncertain=drawn))
     case.notes.extend(of_limits)
+    if case.chain.service.is_estimated and varies_little(case.chain):
+        # No sampling error would dwarf that of an estimate, and there is little to solve.
+        return replace(case, chain=replace(case.chain, service=case.chain.service.exactly()))
     return case
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,10 +12,11 @@ from withstand.core.arrays import Floats, Integers, sum_by
 from withstand.core.errors import Key, listing, refuse
 from withstand.core.notes import Notes, counted
 from withstand.core.system import SystemFacts
+from withstand.systems.roads.damaged import solve_intact
 from withstand.systems.roads.demand.zones import Demand
+from withstand.systems.roads.equilibrium.corridors import IntactCorridors, intact_corridors
 from withstand.systems.roads.equilibrium.graph import Arcs, Graph, reduce_graph
 from withstand.systems.roads.equilibrium.pairs import forget_pairs
-from withstand.systems.roads.equilibrium.solve import MOST_ROUNDS, solve
 from withstand.systems.roads.equilibrium.state import UNREACHABLE, Loads, State, empty_state
 from withstand.systems.roads.network import CONNECTOR, FERRY, Network
 
@@ -34,12 +36,27 @@ class Assignment:
     order: Integers
     gap: float
 
+    @cached_property
+    def _corridors(self) -> IntactCorridors | None:
+        trees = self.shortest, self.parent, self.order
+        return intact_corridors(self.graph, self.loads.free, self.flow_by_origin, *trees)
+
+    def new_state(self) -> State:
+        """Return a solver's arrays, for `copy_into`."""
+        state = empty_state(self.graph, self.stranded)
+        if self._corridors is None:
+            return state
+        shared = self._corridors.corridors
+        return state._replace(corridors=shared._replace(size=shared.size.copy()))
+
     def copy_into(self, state: State) -> None:
         """Put a solver at this equilibrium, without the trips that have no route."""
-        origins = state.origins
+        origins, order = state.origins, self.order
+        if self._corridors is not None:
+            state.corridors.size[:], order = self._corridors.corridors.size, self._corridors.order
         for target, source in zip(
             (*state.loads, origins.shortest, origins.parent, origins.order),
-            (*self.loads, self.shortest, self.parent, self.order),
+            (*self.loads, self.shortest, self.parent, order),
             strict=True,
         ):
             np.copyto(target, source)
@@ -80,8 +97,9 @@ def assign(
     loads.power[graph.stretch_of_arc[curved]] = arcs.power[curved]
     loads.time[:] = loads.free
     loads.slope[:] = loads.coefficient * (loads.power == 1)
-    reached = solve(graph, state, gap, MOST_ROUNDS, True)
-    flow, stranded, _, shortest, parent, order = state.origins
+    reached = solve_intact(graph, state, gap)
+    loads.heeded_time[:] = loads.time
+    flow, stranded, _, shortest, parent, order, _ = state.origins
     del state  # its working space is as large as the flows
     sparse = _sparse_rows(flow)
     return Assignment(arcs, graph, loads, sparse, stranded, shortest, parent, order, reached)

@@ -75,7 +75,7 @@ class AddedLink(Settings):
     length_km: Positive
     """Its length."""
     speed_kph: Positive
-    """Its free speed."""
+    """Its free-flow speed."""
     capacity: Positive
     """Vehicles an hour in each direction."""
     road_class: Text = "primary"
@@ -178,7 +178,10 @@ class RoadsSettings(SystemSettings):
     ) = None
     """Hours of delay that end a trip, or `never`; by default `missed_trip_cost / value_of_time`."""
     gap: Annotated[Positive, Field(ge=1e-13, le=0.01)] = 1e-8
-    """The relative gap to which each damaged state is solved."""
+    """The relative gap to which a damaged state is solved, unless it is estimated."""
+    states: Literal["auto", "exact"] = "auto"
+    """`exact` solves the traffic of every damaged state to `gap`. `auto` estimates it, with a
+    stated error, where the network is large and the damage is random."""
 
     quick_keys: ClassVar[tuple[str, ...]] = (
         "hours_per_day",
@@ -391,7 +394,9 @@ class Roads(System):
             finding = f"not given, so {give_up:.3g} hours: the delay that costs as much as the trip"
             notes.assume(self._key / "give_up_after", finding)
         give_up_hours = math.inf if isinstance(give_up, str) else give_up
-        return Behaviour(hours, time_cost, trip_cost, give_up_hours, self._gap)
+        # Who is within reach of a service is a threshold, whose error an estimate cannot state.
+        may_estimate = settings.states == "auto" and not any(of.heeds_traffic for of in self.access)
+        return Behaviour(hours, time_cost, trip_cost, give_up_hours, self._gap, may_estimate)
 
 
 def _checked_demand(

@@ -1,7 +1,7 @@
 """What damage costs the road users, a day at a time."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csc_array, diags_array
@@ -14,6 +14,7 @@ from withstand.systems.roads.damaged import (
     Baseline,
     Condition,
     Members,
+    Precision,
     Tally,
     Wiring,
     on_stretches,
@@ -21,9 +22,12 @@ from withstand.systems.roads.damaged import (
 )
 from withstand.systems.roads.demand.division import Division
 from withstand.systems.roads.equilibrium.solve import MOST_ROUNDS
-from withstand.systems.roads.equilibrium.state import UNREACHABLE, empty_state
+from withstand.systems.roads.equilibrium.state import UNREACHABLE
+from withstand.systems.roads.estimate import LEAST_ERROR, LEAST_SIZE, MOST_ERROR, estimate_steps
 
 RATES = ("extra_hours", "missed_trips", "traffic_cost", "usual_hours", "usual_trips")
+_LOSSES = 3
+"""So many of the rates, the first, are losses."""
 _ABSURD_DELAY_HOURS = 24.0
 FlowWatcher = Callable[[int, Floats], None]
 """Is given each step with its flow by arc, which is empty if the traffic has not moved."""
@@ -38,6 +42,7 @@ class Behaviour:
     missed_trip_cost: float
     give_up_hours: float
     gap: float
+    may_estimate: bool = False
 
 
 class Traffic:
@@ -73,25 +78,31 @@ class Traffic:
         trip_hours = [np.where(shortest < UNREACHABLE, shortest, 0.0)]
         trip_hours += [_hours_on(intact, part) for part in parts]
         part_number, arc = np.nonzero(in_part)
-        self.baseline = Baseline(_members(part_number, arc, len(in_part)), np.array(trip_hours))
+        self.hours = sum_by(part_number, (intact.flow * intact.cost)[arc], len(in_part))
+        self.hours[0] = intact.loads.flow @ intact.loads.time
+        arcs_of_part = _members(part_number, arc, len(in_part))
+        self.baseline = Baseline(arcs_of_part, self.hours, np.array(trip_hours))
         stretches = len(intact.graph.tail)
         self.trips = float(intact.loads.flow[stretches:].sum())
-        self.hours = TrafficSolver(self).tally(_NO_CHANGE).hours[0]
+        self.intact_rates = self.rates(self.hours[None], 0 * self.hours[None], np.zeros(1))[0]
+        # The time spent on a part hangs on which of two nearly equal routes the trips take.
+        is_large = len(intact.graph.source) * stretches >= LEAST_SIZE
+        self.is_estimated = behaviour.may_estimate and is_large and not parts
 
     def service(self) -> Service:
         arcs, stretch = self.wiring.arcs_of_object, self.intact.graph.stretch_of_arc
         object_row = np.repeat(np.arange(self.objects), np.diff(arcs.first))
         group = len(stretch) + np.arange(self.objects)
         np.minimum.at(group, object_row, stretch[arcs.member])
-        nothing = np.zeros((1, len(self.hours)))
         return Service(
             rates=RATES,
-            intact=self.rates(self.hours[None], nothing, np.zeros(1))[0],
+            intact=self.intact_rates,
             cost_rate="traffic_cost",
             usage=self._usage(object_row, arcs.member),
             group=group,
             wanted_gap=self.behaviour.gap,
-            start=self._start,
+            start=self._start_estimating if self.is_estimated else self._start,
+            start_exact=self._start if self.is_estimated else None,
             canonical_steps=self._by_stretch,
             highest_rates=self._highest_rates(),
             can_hinder=self._acts_on_a_link,
@@ -127,15 +138,19 @@ class Traffic:
         first = np.append(0, np.cumsum(arcs))[steps.first]
         capacity, speed = np.zeros((2, first[-1]))
         by_stretch = Steps(first, np.zeros(first[-1], np.int64), capacity, speed)
-        on_stretches(self.intact.graph, wiring, self.undamaged(), steps, by_stretch)
+        on_stretches(self.intact.graph, wiring, self.undamaged(), steps.for_kernel(), by_stretch)
         return by_stretch
 
     def undamaged(self) -> Condition:
         whole, wiring = np.ones(self.objects), self.wiring
-        return Condition(whole, whole.copy(), wiring.free.copy(), wiring.coefficient.copy())
+        intact = whole, whole, wiring.free, wiring.coefficient, self.intact.loads.time
+        return Condition._make(array.copy() for array in intact)
 
     def _start(self) -> Callable[[Steps], Response]:
         return TrafficSolver(self).respond
+
+    def _start_estimating(self) -> Callable[[Steps], Response]:
+        return TrafficSolver(self).estimate
 
     def rates(self, hours: Floats, missed_hours: Floats, missed_trips: Floats) -> Floats:
         """Return `RATES` for a day, by step and part. Trips belong to the whole, not to a part."""
@@ -151,43 +166,68 @@ class Traffic:
         return behaviour.hours_per_day * np.stack(rates, axis=-1)
 
 
-_NO_CHANGE = Steps(np.zeros(2, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
-
-
 class TrafficSolver:
     """One worker's copy of the solver. Every call starts from the intact equilibrium."""
 
     def __init__(self, traffic: Traffic) -> None:
         self._traffic, intact = traffic, traffic.intact
-        self._state = empty_state(intact.graph, intact.stranded)
+        self._state, self._exact = (
+            intact.new_state(),
+            Precision(float(traffic.behaviour.gap), MOST_ROUNDS),
+        )
         limit = intact.shortest + traffic.behaviour.give_up_hours
         np.minimum(limit, UNREACHABLE, out=self._state.origins.limit)
 
-    def tally(self, steps: Steps, watch: FlowWatcher | None = None) -> Tally:
-        traffic, state, intact = self._traffic, self._state, self._traffic.intact
-        intact.copy_into(state)
-        wiring, condition = traffic.wiring, traffic.undamaged()
-        count, parts = len(steps.first) - 1, len(traffic.baseline.trip_hours)
-        hours, missed_hours = np.zeros((2, count, parts))
-        missed_trips, delay, gaps = np.zeros((3, count))
-        tally = Tally(hours, missed_hours, missed_trips, delay, gaps, intact.loads.flow.copy())
-        graph, gap, baseline = intact.graph, traffic.behaviour.gap, traffic.baseline
-        fixed = graph, state, wiring, condition, baseline
+    def respond(self, steps: Steps, watch: FlowWatcher | None = None) -> Response:
+        """Solve each state to the gap."""
+        take, _, tally = self._begin(steps)
+        count, stretch = len(tally.gap), self._traffic.intact.graph.stretch_of_arc
         if watch is None:
-            solve_steps(*fixed, steps, gap, MOST_ROUNDS, tally)
-            return tally
+            take(0, count, self._exact)
+            return self._response(tally)
         flow = np.zeros(len(tally.shown_flow) + 1)  # the last is for arcs that no trip can use
         for step in range(count):
-            single = steps._replace(first=steps.first[step : step + 2], shown=-1)
-            of_step = Tally._make([*(rows[step : step + 1] for rows in tally[:-1]), flow[:-1]])
-            solve_steps(*fixed, single, gap, MOST_ROUNDS, of_step)
-            watch(step, flow[graph.stretch_of_arc] if gaps[step] >= 0 else flow[:0])
-            if step == steps.shown % count:
-                tally.shown_flow[:] = flow[:-1]
-        return tally
+            take(step, step + 1, self._exact)
+            flow[:-1] = self._state.loads.flow
+            watch(step, flow[stretch] if tally.gap[step] >= 0 else flow[:0])
+        return self._response(tally)
 
-    def respond(self, steps: Steps, watch: FlowWatcher | None = None) -> Response:
-        traffic, tally = self._traffic, self.tally(steps, watch)
+    def estimate(self, steps: Steps) -> Response:
+        """Estimate the states of a restoration. Those that are being compared are solved."""
+        if not len(steps.until) or len(steps.first) == 1:
+            return self.respond(steps)
+        traffic, (take, condition, tally) = self._traffic, self._begin(steps)
+
+        def rates_in(step: int) -> Floats:
+            counts = tally.hours, tally.missed_hours, tally.missed_trips
+            return np.asarray(traffic.rates(*(count[step : step + 1] for count in counts))[0])
+
+        errors = estimate_steps(take, rates_in, self._exact, self._state.loads, condition, tally)
+        response = self._response(tally)
+        losses = np.abs(response.rates - traffic.intact_rates)
+        errors += LEAST_ERROR * losses
+        days = -np.diff(steps.until, append=0.0)
+        days = days if len(days) == len(losses) else np.ones(len(losses))  # some were left out
+        error, loss = (days @ rates[:, 0, :_LOSSES] for rates in (errors, losses))
+        if (error > MOST_ERROR * loss).any() or np.isinf(tally.gap).any():
+            return self.respond(steps)
+        return replace(response, errors=errors, gaps=np.zeros(0))
+
+    def _begin(self, steps: Steps) -> tuple[Callable[[int, int, Precision], int], Condition, Tally]:
+        """Go back to the intact network. Return a function that takes steps, and what it fills."""
+        traffic, state, intact = self._traffic, self._state, self._traffic.intact
+        intact.copy_into(state)
+        condition = traffic.undamaged()
+        tally = Tally.empty(len(steps.first) - 1, len(traffic.hours), intact.loads.flow)
+        fixed = intact.graph, state, traffic.wiring, condition, traffic.baseline, steps.for_kernel()
+
+        def take(start: int, stop: int, precision: Precision) -> int:
+            return solve_steps(*fixed, start, stop, precision, tally)
+
+        return take, condition, tally
+
+    def _response(self, tally: Tally) -> Response:
+        traffic = self._traffic
         stretch = traffic.intact.graph.stretch_of_arc
         change = np.append(tally.shown_flow, 0.0)[stretch] - traffic.intact_flow
         change *= traffic.length_shares

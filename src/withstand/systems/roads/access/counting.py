@@ -120,11 +120,7 @@ class Counter:
         for name in ("edge_hours", "hours", "parent"):
             np.copyto(getattr(self.tree, name), getattr(intact, name))
         count, columns = len(steps.first) - 1, wired.census.amounts.shape[1]
-        # Arrays of any other type or layout would have the kernel compiled again.
-        first, changed = (np.array(part, dtype=np.int64) for part in (steps.first, steps.object))
-        self._steps = Steps(
-            first, changed, *np.array([steps.capacity_left, steps.speed_left], float)
-        )
+        self._steps = steps.for_kernel()
         self._condition = Condition(
             capacity_left=np.ones(wired.objects),
             speed_left=np.ones(wired.objects),

@@ -107,7 +107,8 @@ class AccessService:
             cost_rate=_COST if is_priced else base.cost_rate,
             people_rate=_PEOPLE,
             repair_sets=partial(reconnecting_sets, services),
-            start=lambda: _Solver(self).respond,
+            start=lambda: _Solver(self, estimates=base.is_estimated).respond,
+            start_exact=(lambda: _Solver(self).respond) if base.is_estimated else None,
             group=base.group if self.traffic else _roads_of_objects(services[0], network),
             canonical_steps=lambda steps: steps,
             can_hinder=acts,
@@ -147,7 +148,10 @@ class StateCounter:
         self._counters = [Counter(wired) for wired in services]
         self._in_traffic = [wired.routes.heeds_traffic for wired in services]
 
-    def follow(self, steps: Steps) -> tuple[Response | None, list[Count]]:
+    def follow(
+        self, steps: Steps, *, estimates: bool = False
+    ) -> tuple[Response | None, list[Count]]:
+        """Take the steps. The traffic is estimated, if asked, only where no service heeds it."""
         pairs = list(zip(self._counters, self._in_traffic, strict=True))
         in_traffic, response = [counter for counter, heeds in pairs if heeds], None
 
@@ -157,7 +161,9 @@ class StateCounter:
 
         for counter in in_traffic:
             counter.begin(steps)
-        if self._traffic is not None:
+        if self._traffic is not None and estimates and not in_traffic:
+            response = self._traffic.estimate(steps)
+        elif self._traffic is not None:
             response = self._traffic.respond(steps, take if in_traffic else None)
         return response, [
             counter.end() if heeds else counter.count(steps) for counter, heeds in pairs
@@ -165,13 +171,16 @@ class StateCounter:
 
 
 class _Solver:
-    def __init__(self, access: AccessService) -> None:
-        self._access = access
+    def __init__(self, access: AccessService, *, estimates: bool = False) -> None:
+        self._access, self._estimates = access, estimates
         self._states = StateCounter([counted.wired for counted in access.counted], access.traffic)
 
     def respond(self, steps: Steps) -> Response:
-        response, counts = self._states.follow(steps)
+        response, counts = self._states.follow(steps, estimates=self._estimates)
         response = response or Response(np.zeros(0))
+        if response.errors is not None:
+            nobody = [np.zeros_like(count.without) for count in counts]
+            response = replace(response, errors=self._access.rates(nobody, response.errors))
         return replace(
             response,
             rates=self._access.rates([count.without for count in counts], response.rates),

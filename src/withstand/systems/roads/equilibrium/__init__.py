@@ -33,6 +33,10 @@ and pairs are kept from one to the next. `solve.set_stretch` changes a stretch's
 closes, strands only the trips that crossed it. Each simulation starts from the intact equilibrium,
 so its result does not depend on which simulations its worker ran before.
 
+**Less work in each state.** In a large network, a tree is kept only within the origin's *corridor*,
+which provably holds all its shortest routes (`corridors`). That changes no result. An *estimate*
+(`../estimate.py`) also leaves alone the origins that a change hardly reaches.
+
 **The arrays** are in `state`. A *column* is a stretch, a destination's arrivals, or a destination's
 trips given up, in that order. Times are in hours, and flows in vehicles an hour.
 
@@ -41,6 +45,7 @@ trips given up, in that order. Times are in hours, and flows in vehicles an hour
     Origins.parent, .order      [origin, node]         the shortest-path tree
     Origins.shortest, .limit    [origin, destination]  the times of the best route, and of giving up
     Origins.stranded            [origin, destination]  trips that are on no route
+    Corridors.size              [origin]               how many nodes of `order` are searched
     SegmentPairs.column         [entry]                every pair's two segments, end to end
 
 For example, 1,000 trips have a bridge that takes `0.1 + 0.0002 * flow` hours and a detour of 0.25.

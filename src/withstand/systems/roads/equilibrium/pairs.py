@@ -29,7 +29,7 @@ _ROUNDS_KEPT_IDLE = 2
 @inner
 def shift_to_shortest(graph: Graph, state: State, origin: int, column: int) -> None:
     """Move an origin's flow off a column that is on no shortest route, and keep the pair."""
-    loads, origins, pairs, scratch, _ = state
+    loads, origins, _, pairs, scratch, _ = state
     flow, stretches, destinations = origins.flow[origin], len(graph.tail), len(graph.sink)
     for _ in range(_MOST_TRACES):
         if flow[column] == 0.0:
@@ -53,7 +53,7 @@ def shift_to_shortest(graph: Graph, state: State, origin: int, column: int) -> N
 @inlined
 def _draft_detour(graph: Graph, state: State, origin: int, stretch: int) -> bool:
     """Trace the flow on a stretch back to where it left the shortest route to the same head."""
-    loads, origins, pairs, scratch, _ = state
+    loads, origins, _, pairs, scratch, _ = state
     flow, parent, head = origins.flow[origin], origins.parent[origin], graph.head[stretch]
     _mark_route(graph, parent, scratch.goal, head, True)
     length = walk(graph.entering, flow, loads, scratch, graph.tail[stretch])
@@ -81,7 +81,7 @@ def _draft_detour(graph: Graph, state: State, origin: int, stretch: int) -> bool
 @inlined
 def _draft_giving_up(graph: Graph, state: State, origin: int, destination: int) -> bool:
     """Pair a route that is in use with giving up."""
-    loads, origins, pairs, scratch, _ = state
+    loads, origins, _, pairs, scratch, _ = state
     flow, source = origins.flow[origin], graph.source[origin]
     scratch.goal[source] = True
     length = walk(graph.entering, flow, loads, scratch, graph.sink[destination])

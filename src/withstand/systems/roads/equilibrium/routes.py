@@ -9,8 +9,10 @@ from withstand.core.arrays import Floats, Integers
 from withstand.core.compiled import inlined, inner
 from withstand.systems.roads.equilibrium.graph import Graph, Star
 from withstand.systems.roads.equilibrium.state import (
+    BLOCK,
     NO_STRETCH,
     UNREACHABLE,
+    Corridors,
     Loads,
     Origins,
     Scratch,
@@ -23,29 +25,84 @@ from withstand.systems.roads.equilibrium.state import (
     take_off,
 )
 
+_OUTSIDE = -1.0
+"""The distance of a node outside the corridor, on which no route can improve."""
+_SPARE_WIDTH = 1.5
+
 
 @inner
-def update_tree(graph: Graph, time: Floats, origins: Origins, scratch: Scratch, origin: int) -> int:
+def update_tree(
+    graph: Graph,
+    time: Floats,
+    origins: Origins,
+    corridors: Corridors,
+    scratch: Scratch,
+    origin: int,
+) -> int:
     """Make an origin's tree one of shortest routes, with its times in `scratch.distance`.
 
-    Only nodes whose route improves go through Dijkstra's heap. Return a count of
-    `scratch.off_tree`, which lists every stretch off the tree that has flow from this origin,
-    and a few others.
+    Return a count of `scratch.off_tree`, which lists every stretch off the tree that has flow from
+    this origin, and a few others.
     """
-    parent, order, flow = origins.parent[origin], origins.order[origin], origins.flow[origin]
-    distance, listed = scratch.distance, 0
-    for rank, node in enumerate(order):
+    while True:
+        order = origins.order[origin, : corridors.size[origin]]
+        parent, flow = origins.parent[origin], origins.flow[origin]
+        listed = _search(graph, time, parent, order, flow, scratch, graph.source[origin])
+        if not _widen(graph, corridors, scratch.distance, origin):
+            return listed
+
+
+@inlined
+def _widen(graph: Graph, corridors: Corridors, distance: Floats, origin: int) -> bool:
+    """Widen the corridor if a faster route to some destination may lie outside it."""
+    size, nodes, delay = corridors.size[origin], len(distance), 0.0
+    if size == nodes:
+        return False
+    for destination in range(len(graph.sink)):
+        delay = max(delay, distance[graph.sink[destination]] - corridors.usual[origin, destination])
+    if corridors.detour[origin, size] > delay:
+        return False
+    # The delay may be far less once the corridor is wider, so its size is at most doubled.
+    most = min(2 * size, nodes)
+    while size < most and corridors.detour[origin, size] <= _SPARE_WIDTH * delay:
+        size += 1
+    corridors.size[origin] = size if 2 * size < nodes else nodes
+    return True
+
+
+@inner
+def _search(
+    graph: Graph,
+    time: Floats,
+    parent: Integers,
+    order: Integers,
+    flow: Floats,
+    scratch: Scratch,
+    source: int,
+) -> int:
+    """Correct the tree among the nodes in `order`. Only those that improve go through the heap."""
+    distance, first_leaving, listed = scratch.distance, graph.leaving.first, 0
+    for outside in range(len(distance) if len(order) < len(distance) else 0):
+        distance[outside] = _OUTSIDE
+    for rank in range(len(order)):
+        node = order[rank]
         scratch.done[node], scratch.rank[node] = False, rank
+        scratch.has_block[node // BLOCK] = True
         if parent[node] == NO_STRETCH:
-            distance[node] = 0.0 if node == graph.source[origin] else UNREACHABLE
+            distance[node] = 0.0 if node == source else UNREACHABLE
         else:
             last = np.uint32(parent[node])
             distance[node] = min(distance[graph.tail[last]] + time[last], UNREACHABLE)
-    for stretch in range(len(graph.tail)):
-        head = graph.head[stretch]
-        improves = distance[graph.tail[stretch]] + time[stretch] < distance[head]
-        scratch.off_tree[np.uint32(listed)] = stretch
-        listed += improves | ((flow[stretch] > 0.0) & (parent[head] != stretch))
+    for block in range(len(scratch.has_block)):
+        if not scratch.has_block[block]:
+            continue
+        scratch.has_block[block], end = False, min((block + 1) * BLOCK, len(distance))
+        for stretch in range(first_leaving[block * BLOCK], first_leaving[end]):
+            head, before = graph.head[stretch], distance[graph.tail[stretch]]
+            improves = (before + time[stretch] < distance[head]) & (before != _OUTSIDE)
+            if improves | ((flow[stretch] > 0.0) & (parent[head] != np.int64(stretch))):
+                scratch.off_tree[np.uint32(listed)] = stretch
+                listed += 1
     heap_size, disordered = 0, False
     for entry in range(listed):
         candidate = scratch.off_tree[entry]
@@ -56,7 +113,8 @@ def update_tree(graph: Graph, time: Floats, origins: Origins, scratch: Scratch, 
         if here <= distance[node]:
             disordered |= scratch.rank[graph.tail[parent[node]]] > scratch.rank[node]
             for stretch in range(graph.leaving.first[node], graph.leaving.first[node + 1]):
-                heap_size, listed = _relax(graph, time, parent, scratch, stretch, heap_size, listed)
+                onward = np.uint32(stretch)
+                heap_size, listed = _relax(graph, time, parent, scratch, onward, heap_size, listed)
     if disordered:
         _reorder(graph, parent, order, scratch)
     return listed
@@ -68,7 +126,7 @@ def _relax(
     time: Floats,
     parent: Integers,
     scratch: Scratch,
-    stretch: int,
+    stretch: np.uint32,
     heap_size: int,
     listed: int,
 ) -> tuple[int, int]:
@@ -90,7 +148,7 @@ def _relax(
 def _reorder(graph: Graph, parent: Integers, order: Integers, scratch: Scratch) -> None:
     """Move each node's ancestors before it, and leave the order otherwise as it is."""
     unplaced, count = scratch.done, 0
-    for node in range(len(unplaced)):
+    for node in order:
         unplaced[node] = True
     for node in order:
         depth = 0
@@ -211,7 +269,7 @@ def _strand_before(graph: Graph, state: State, origin: int, closed: int, amount:
 @inlined
 def _strand_after(graph: Graph, state: State, origin: int, closed: int, amount: float) -> None:
     """Remove the flow from the stretch to its destinations, and note those trips as stranded."""
-    loads, origins, _, scratch, _ = state
+    loads, origins, scratch = state.loads, state.origins, state.scratch
     flow = origins.flow[origin]
     for destination, sink in enumerate(graph.sink):
         scratch.goal[sink] = flow[arrival_column(graph, destination)] > 0.0
@@ -235,10 +293,11 @@ def _strand_after(graph: Graph, state: State, origin: int, closed: int, amount: 
 @inner
 def route_stranded(graph: Graph, state: State, origin: int) -> None:
     """Send stranded trips along the tree in `scratch.distance`, or give up if it is too slow."""
-    loads, origins, _, scratch, _ = state
+    loads, origins, corridors, _, scratch, _ = state
     flow, arriving, moved = origins.flow[origin], scratch.surplus, False
     for destination, sink in enumerate(graph.sink):
         trips = origins.stranded[origin, destination]
+        origins.shortest[origin, destination] = scratch.distance[sink]
         if trips > 0.0 and scratch.distance[sink] < UNREACHABLE:
             if scratch.distance[sink] <= origins.limit[origin, destination]:
                 column = arrival_column(graph, destination)
@@ -249,7 +308,8 @@ def route_stranded(graph: Graph, state: State, origin: int) -> None:
             loads.flow[column] += trips
             origins.stranded[origin, destination], moved = 0.0, True
     if moved:
-        for node in origins.order[origin, ::-1]:
+        for rank in range(corridors.size[origin] - 1, -1, -1):
+            node = origins.order[origin, rank]
             trips, arriving[node] = arriving[node], 0.0
             if trips > 0.0 and node != graph.source[origin]:
                 stretch = origins.parent[origin, node]

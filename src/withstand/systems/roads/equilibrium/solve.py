@@ -1,12 +1,15 @@
 """The main loop: measure the relative gap, add pairs where time is lost, and balance them."""
 
-from withstand.core.compiled import compiled, inlined, inner
+import math
+
+from withstand.core.compiled import inlined, inner
 from withstand.systems.roads.equilibrium.graph import Graph
 from withstand.systems.roads.equilibrium.pairs import drop_idle_pairs, shift_to_shortest
 from withstand.systems.roads.equilibrium.routes import route_stranded, strand, update_tree
 from withstand.systems.roads.equilibrium.shifts import balance, newton_step
 from withstand.systems.roads.equilibrium.state import (
     UNREACHABLE,
+    Corridors,
     Loads,
     Origins,
     Scratch,
@@ -40,31 +43,67 @@ def set_stretch(graph: Graph, state: State, stretch: int, free: float, coefficie
     return bool(matters)
 
 
-@compiled
-def solve(graph: Graph, state: State, wanted_gap: float, rounds: int, opened: bool) -> float:
+@inner
+def solve(
+    graph: Graph, state: State, wanted_gap: float, slack: float, rounds: int, opened: bool
+) -> float:
     """Bring the flows to user equilibrium, and return the relative gap reached.
 
     Flow is conserved wherever the solver stops. Trips that were found to have no route look for
     one again only if a stretch has `opened`.
+
+    A `slack` above zero, in vehicle-hours, asks for an estimate: the solver stops once the active
+    origins lose no more than that, and activates others as the shifted trips delay them. If it
+    runs out of rounds first, the gap is infinite.
     """
-    loads, origins, _, scratch, _ = state
+    loads, origins, corridors, _, scratch, _ = state
     total = _total_time(loads)
-    _sweep(state, 0.3 * wanted_gap * total, 1e-3)
+    _sweep(state, 0.3 * max(wanted_gap * total, slack), 1e-3)
     for origin in range(len(graph.source)):
         if _may_find_a_route(origins, origin, opened):
-            update_tree(graph, loads.time, origins, scratch, origin)
+            update_tree(graph, loads.time, origins, corridors, scratch, origin)
             route_stranded(graph, state, origin)
+    if slack > 0.0:
+        _activate_those_who_gave_up(graph, loads, origins)
     for round_number in range(rounds + 1):
-        excess, total, count = _measure_gap(graph, loads, origins, scratch, wanted_gap)
-        if excess <= wanted_gap * total or round_number == rounds:
+        for stretch in range(len(graph.tail) if slack > 0.0 else 0):
+            activate_if_delayed(loads, origins, stretch, slack)
+        excess, total, count = _measure_gap(
+            graph, loads, origins, corridors, scratch, wanted_gap, slack
+        )
+        enough = max(wanted_gap * total, slack)
+        if excess <= enough:
             break
-        tolerated = max(0.3 * wanted_gap * total, 1e-3 * excess)
+        if round_number == rounds:
+            return excess / total if slack == 0.0 else math.inf
+        tolerated = max(0.3 * enough, 1e-3 * excess)
         for entry in range(count):
             if scratch.excess[entry] * count > tolerated:
                 origin, column = scratch.excess_origin[entry], scratch.excess_column[entry]
                 shift_to_shortest(graph, state, origin, column)
         _sweep(state, tolerated, 0.0)
     return max(excess, 0.0) / total if total > 0.0 else 0.0
+
+
+@inlined
+def activate_if_delayed(loads: Loads, origins: Origins, stretch: int, slack: float) -> bool:
+    """Activate a stretch's users if it has come to cost them over `slack` vehicle-hours more."""
+    rise = loads.time[stretch] - loads.heeded_time[stretch]
+    is_delayed = loads.flow[stretch] * rise > slack
+    if is_delayed or rise < 0.0:
+        loads.heeded_time[stretch] = loads.time[stretch]
+    for origin in range(len(origins.is_active) if is_delayed else 0):
+        origins.is_active[origin] |= origins.flow[origin, stretch] > 0.0
+    return bool(is_delayed)
+
+
+@inlined
+def _activate_those_who_gave_up(graph: Graph, loads: Loads, origins: Origins) -> None:
+    """Their trips are on no stretch, so nothing else tells them that a jam has eased."""
+    for destination in range(len(graph.sink)):
+        column = give_up_column(graph, destination)
+        for origin in range(len(graph.source) if loads.flow[column] > 0.0 else 0):
+            origins.is_active[origin] |= origins.flow[origin, column] > 0.0
 
 
 @inlined
@@ -85,17 +124,25 @@ def _may_find_a_route(origins: Origins, origin: int, opened: bool) -> bool:
 
 @inner
 def _measure_gap(
-    graph: Graph, loads: Loads, origins: Origins, scratch: Scratch, wanted_gap: float
+    graph: Graph,
+    loads: Loads,
+    origins: Origins,
+    corridors: Corridors,
+    scratch: Scratch,
+    wanted_gap: float,
+    slack: float,
 ) -> tuple[float, float, int]:
     """Return the time that could be saved, all time spent, and a count of `scratch.excess`.
 
-    That lists the origins and columns whose flow loses time.
+    That lists the active origins and the columns on which their flow loses time.
     """
     total, distance = _total_time(loads), scratch.distance
     excess, count = 0.0, 0
-    negligible = 0.1 * wanted_gap * total / max(origins.flow.size, 1)
+    negligible = 0.1 * max(wanted_gap * total, slack) / max(origins.flow.size, 1)
     for origin in range(len(graph.source)):
-        listed = update_tree(graph, loads.time, origins, scratch, origin)
+        if not origins.is_active[origin]:
+            continue
+        listed = update_tree(graph, loads.time, origins, corridors, scratch, origin)
         flow = origins.flow[origin]
         for stretch in scratch.off_tree[:listed]:
             arrival = distance[graph.tail[stretch]] + loads.time[stretch]
@@ -129,7 +176,7 @@ def _list_excess(scratch: Scratch, count: int, origin: int, column: int, lost: f
 @inner
 def _sweep(state: State, tolerated: float, share: float) -> None:
     """Balance the known pairs in turn, until they lose `tolerated` or a `share` of the first."""
-    loads, origins, pairs, _, newton = state
+    loads, origins, _, pairs, _, newton = state
     drop_idle_pairs(pairs)
     count = pairs.in_use[0]
     for sweep in range(_MOST_SWEEPS):

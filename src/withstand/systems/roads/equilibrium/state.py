@@ -13,6 +13,9 @@ UNREACHABLE = 1e100
 
 NO_STRETCH = -1
 
+BLOCK = 32
+"""A corridor is scanned in blocks of so many nodes, as memory is read far faster in order."""
+
 
 class Loads(NamedTuple):
     """For each column, the time `free + coefficient * flow**power` and its slope."""
@@ -23,6 +26,8 @@ class Loads(NamedTuple):
     flow: Floats
     time: Floats
     slope: Floats
+    heeded_time: Floats
+    """For an estimate: the time when its users last looked for a better route."""
 
 
 class Origins(NamedTuple):
@@ -35,11 +40,24 @@ class Origins(NamedTuple):
     limit: Floats
     """By destination: the time at which a trip is given up."""
     shortest: Floats
-    """By destination: the time of the shortest route."""
+    """By destination: the time of the shortest route. Below zero outside the corridor."""
     parent: Integers
     """By node: the last stretch of the shortest route to it."""
     order: Integers
     """The nodes, each after its parent."""
+    is_active: Flags
+    """Whether the solver looks for better routes from it. An exact solution needs all."""
+
+
+class Corridors(NamedTuple):
+    """The part of the graph in which each origin's routes are sought. See `corridors.py`."""
+
+    size: Integers
+    """By origin: how many nodes are in it. They are the first of `Origins.order`."""
+    detour: Items
+    """By origin and place in that order, rising: the least delay of any trip through the node."""
+    usual: Floats
+    """By origin and destination: the time when intact, or UNREACHABLE where there is no trip."""
 
 
 class SegmentPairs(NamedTuple):
@@ -71,6 +89,8 @@ class Scratch(NamedTuple):
     distance: Floats
     done: Flags
     rank: Integers
+    has_block: Flags
+    """By block: whether the corridor has a node in it."""
     off_tree: Integers
     """A list of stretches."""
     heap_node: Integers
@@ -111,6 +131,7 @@ class State(NamedTuple):
 
     loads: Loads
     origins: Origins
+    corridors: Corridors
     pairs: SegmentPairs
     scratch: Scratch
     newton: NewtonStep
@@ -132,7 +153,9 @@ def empty_state(graph: Graph, trips: Floats) -> State:
             shortest=np.full(trips.shape, UNREACHABLE),
             parent=np.full((origins, nodes), NO_STRETCH, dtype=np.int32),
             order=np.tile(np.arange(nodes, dtype=np.uint32), (origins, 1)),
+            is_active=np.ones(origins, dtype=bool),
         ),
+        Corridors(np.full(origins, nodes), np.zeros((0, 0), np.float32), np.zeros((0, 0))),
         SegmentPairs(
             in_use=np.zeros(1, dtype=np.int64),
             first=np.zeros(pairs + 1, dtype=np.uint32),
@@ -149,6 +172,7 @@ def empty_state(graph: Graph, trips: Floats) -> State:
             distance=np.zeros(nodes),
             done=np.zeros(nodes, dtype=bool),
             rank=np.zeros(nodes, dtype=np.uint32),
+            has_block=np.zeros(-(-nodes // BLOCK), dtype=bool),
             off_tree=np.zeros(stretches + 1, dtype=np.uint32),
             heap_node=np.zeros(2 * stretches + 2, dtype=np.uint32),
             heap_distance=np.zeros(2 * stretches + 2),
