@@ -7,9 +7,10 @@ those methods exist; a version of Numba without them works in its usual way.
 import gc
 from typing import Any
 
-from numba.core import caching, codegen, compiler, types
+from numba.core import caching, codegen, compiler
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
+from numba.core.types.misc import unliteral
 
 
 def _has(owner: object, *names: str) -> bool:
@@ -56,7 +57,7 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         """Have a call with the constant 0, say, share the code for any integer."""
-        return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
+        return super().get_call_template(tuple(map(unliteral, arguments)), keywords)
 
     def compile(self, signature: Any) -> Any:
         """Compile without the garbage collector, which would walk all objects many times over."""

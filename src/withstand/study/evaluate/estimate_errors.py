@@ -1,5 +1,8 @@
 """What it does to the means that a system's states were estimated, and not all solved."""
 
+from collections.abc import Iterable
+from typing import TypedDict
+
 import numpy as np
 
 from withstand.core.errors import Key, listing
@@ -11,7 +14,19 @@ _FEWEST_TO_COMPARE = 30
 _CURE = "`system.states: exact` solves every state"
 
 
-def errors_of_means(results: SimulationResults) -> dict[str, float]:
+class EstimateError(TypedDict, total=False):
+    """Where the system's states were estimated: how far that may have moved an indicator's mean."""
+
+    estimate_error: float
+
+
+def estimate_error(name: str, branches: Iterable[tuple[float, SimulationResults]]) -> EstimateError:
+    """Return an indicator's entry in the summary, from one test or from weighted branches."""
+    error = sum(weight * _errors_of_means(results).get(name, 0.0) for weight, results in branches)
+    return {"estimate_error": error} if error else {}
+
+
+def _errors_of_means(results: SimulationResults) -> dict[str, float]:
     """Return, for each indicator that the estimate bears on, how far off its mean may be.
 
     The simulations' errors are added up, as if none cancelled another.
@@ -34,7 +49,7 @@ def note_estimate(results: SimulationResults, key: Key, notes: Notes) -> None:
     text = "the traffic of damaged states is estimated, with an error that the verdicts allow for"
     notes.assume(Key("system") / "states", f"{text}; {_CURE}")
     large, above_sampling = [], []
-    for name, error in errors_of_means(results).items():
+    for name, error in _errors_of_means(results).items():
         terms = weight * table[name].to_numpy()
         if error > _MOST_SHARE * np.abs(terms).sum():
             large.append(name)

@@ -16,7 +16,7 @@ from withstand.hazards.kinds import HazardFacts
 from withstand.simulation.cascades import CHAIN
 from withstand.simulation.execution.batch_result import SolverStats
 from withstand.study.conditions import Scenario, StressTest
-from withstand.study.evaluate.estimate_errors import errors_of_means
+from withstand.study.evaluate.estimate_errors import EstimateError, estimate_error
 from withstand.study.evaluate.margins import MarginSummary, margins_of
 from withstand.study.evaluate.sensitivity import (
     Sensitivity,
@@ -34,13 +34,11 @@ from withstand.study.uncertain.inputs import UncertaintySummary
 WORST_LISTED, _FEW_EVENTS = 10, 100
 
 
-class IndicatorSummary(Statistics, VarianceShares):
+class IndicatorSummary(Statistics, VarianceShares, EstimateError):
     """The distribution of one indicator over the simulations."""
 
     label: str
     unit: str
-    estimate_error: NotRequired[float]
-    """Where the system's states were estimated: how far that may have moved the mean."""
 
 
 class WorstObject(TypedDict):
@@ -133,6 +131,7 @@ def stress_test_results(
                 "unit": indicator.measure.unit,
                 **describe(table[indicator.name].to_numpy(), weights, exact=exact, draws=draws),
                 **shares[indicator.name],
+                **estimate_error(indicator.name, [(1.0, results)]),
             }
             for indicator in case.chain.indicators
         },
@@ -143,8 +142,6 @@ def stress_test_results(
         "solver": results.solver,
         "sampled": _sampled(case),
     }
-    for name, error in errors_of_means(results).items():
-        summary["indicators"][name]["estimate_error"] = error
     if margins := margins_of(simulated, judgements, simulator):
         summary["margins"] = margins
     if uncertain:

@@ -199,7 +199,7 @@ def _set_stretches(
     for change in range(steps.first[step], steps.first[step + 1]):
         changed = steps.object[change]
         for entry in range(first_arc[changed], first_arc[changed + 1]):
-            stretch = np.int64(graph.stretch_of_arc[arcs[entry]])
+            stretch = graph.stretch_of_arc[arcs[entry]] + 0  # so that Numba widens it
             free = coefficient = 0.0
             for member in range(graph.first_arc[stretch], graph.first_arc[stretch + 1]):
                 free += condition.free[graph.arc[member]]

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csc_array, diags_array
-from scipy.sparse.linalg import splu
 
 from withstand.core.arrays import Flags, Floats, Integers, group_rows, sum_by
+from withstand.core.lazy import lazy_imports
 from withstand.core.service import Response, Service, Steps
 from withstand.systems.roads.assignment import Assignment
 from withstand.systems.roads.damaged import (
@@ -24,6 +24,9 @@ from withstand.systems.roads.demand.division import Division
 from withstand.systems.roads.equilibrium.solve import MOST_ROUNDS
 from withstand.systems.roads.equilibrium.state import UNREACHABLE
 from withstand.systems.roads.estimate import LEAST_ERROR, LEAST_SIZE, MOST_ERROR, estimate_steps
+
+with lazy_imports():
+    from scipy.sparse.linalg import splu
 
 RATES = ("extra_hours", "missed_trips", "traffic_cost", "usual_hours", "usual_trips")
 _LOSSES = 3
