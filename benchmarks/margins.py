@@ -11,7 +11,7 @@ from withstand.examples.catalogue import write_example
 from withstand.report.sensitivity import margin
 
 SIMULATIONS = 1000
-PLAIN = {"stress_tests.weak": None, "risk": None, "uncertain": None}
+PLAIN = {"stress_tests.weak": None, "risk": None, "uncertain": None, "mitigation": None}
 
 
 def timed(path, simulations):

@@ -10,18 +10,28 @@ from measuring import peak_gb, verdict
 
 import withstand
 from withstand.examples.catalogue import write_example
+from withstand.simulation.execution.processes import IDLE_WORKERS
 from withstand.study.evaluate.simulator import available_cores
 
-STORMS = 300
+STORMS, QUICK_SIMULATIONS = 600, 30_000
+VALLEY = {"stress_tests.median": None, "risk": None, "uncertain": None, "mitigation": None}
 
 
-def wall_seconds(path, workers, simulations):
-    """Return the time from the first simulation to the last."""
-    changes = {"stress_tests.median": None, "risk": None, "uncertain": None}
-    study = withstand.load_study(path, set=changes | {"stress_tests.weak.simulations": simulations})
-    marks = []
+def wall_seconds(path, workers, changes):
+    """Return the time from the first simulation to the last, with the start of any processes."""
+    study, marks = withstand.load_study(path, set=changes | {"margin_budget": 0}), []
     withstand.run(study, workers=workers, progress=lambda *_: marks.append(time.perf_counter()))
     return marks[-1] - marks[0]
+
+
+def two_against_one(title, path, changes, key, simulations, target):
+    wall_seconds(path, 1, changes | {key: 2})  # loads the compiled code
+    one, two = (wall_seconds(path, workers, changes | {key: simulations}) for workers in (1, 2))
+    IDLE_WORKERS.stop()
+    print(
+        f"{title}, {simulations:,} simulations: {one:.1f} s on one worker, and {two:.1f} s on two\n"
+        f"  {one / two:.2f} times as fast; target {target}: {verdict(one >= target * two)}"
+    )
 
 
 def in_own_process(path, simulations):
@@ -82,15 +92,11 @@ stress_tests: {test: {}}
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
+        town, key = write_town(Path(folder, "town")), "stress_tests.{}.simulations".format
         if available_cores() > 1:
-            path = write_example("valley", Path(folder, "valley"))
-            wall_seconds(path, 2, 4)  # loads the compiled code
-            one, two = (wall_seconds(path, workers, STORMS) for workers in (1, 2))
-            print(
-                f"Valley, {STORMS} storms: {one:.1f} s on one worker, and {two:.1f} s on two\n"
-                f"  {one / two:.2f} times as fast; target 1.8: {verdict(one >= 1.8 * two)}"
-            )
-        town = write_town(Path(folder, "town"))
+            valley = write_example("valley", Path(folder, "valley"))
+            two_against_one("Valley", valley, VALLEY, key("weak"), STORMS, 1.8)
+            two_against_one("A ring road", town, {}, key("test"), QUICK_SIMULATIONS, 1.5)
         in_own_process(town, 1)
         (seconds, few), (longer, many) = (in_own_process(town, n) for n in (10_000, 100_000))
     print(

@@ -44,7 +44,7 @@ INPUTS = {
 
 def measure(path, simulations, kind):
     on_one_core()
-    changes = {"stress_tests.weak": None, "risk": None, "margin_budget": 0}
+    changes = {"stress_tests.weak": None, "risk": None, "mitigation": None, "margin_budget": 0}
     changes["stress_tests.median.simulations_per_draw"] = 5
     changes["uncertain"] = INPUTS if kind == "uncertain" else {}
 

@@ -96,7 +96,7 @@ def own_valley(valley, tmp_path):
 @pytest.fixture(scope="session")
 def valley_results(made_once, valley):
     fewer = {f"stress_tests.{name}.simulations": 12 for name in ("median", "weak")}
-    changes = fewer | {"risk.simulations": 30, "uncertain": None}
+    changes = fewer | {"risk.simulations": 30, "uncertain": None, "mitigation": None}
     study = withstand.load_study(valley / "study.yaml", set=changes)
     return made_once("valley-results", lambda folder: withstand.run(study, folder))
 

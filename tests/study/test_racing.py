@@ -92,6 +92,17 @@ def test_quick_simulations_are_not_raced(shop):
     assert not any(one["stopped_early"] for one in found.values())
 
 
+def test_stored_trials_are_not_taken_for_those_of_another_measure(shop):
+    def benefit(strength, out):
+        option = {"cost": 1, "applies_to": {"id": PIPES[-1]}, "strength": strength}
+        changes = pipes(shop, 20) | {
+            "mitigation": {"options": {"o": option}, "critical_objects": 0}
+        }
+        return shop.run(changes, out=out).summary["mitigation"]["options"]["o"]["benefit"]
+
+    assert benefit(1.2, shop.folder / "out") < benefit(9, shop.folder / "out") == benefit(9, None)
+
+
 def test_a_guided_search_comes_near_the_plans_of_the_thorough_one(shop):
     wanted = {"candidates": {"c": {"safe": True, "cost": 1}}, "budget": 4, "critical_objects": 0}
     guided, thorough = (

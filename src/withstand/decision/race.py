@@ -2,7 +2,7 @@
 
 An option's change in the simulations that it was not run on is estimated from those that it was.
 The simulations fall into two strata: those in which its objects were damaged, and the rest. Each is
-sampled in proportion to what is at stake, by priority sampling (Duffield, Lund and Thorup 2007), so
+sampled in proportion to what is at stake, by priority sampling (Duffield, Lund and Thorup 2005), so
 that a rare, heavy loss is run for certain. The estimate is a ratio estimator on the same stakes.
 
 All options share one lottery, so that they need much the same simulations, and a larger sample

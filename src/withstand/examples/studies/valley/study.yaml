@@ -1,5 +1,5 @@
 # Beside this file, maps.yaml tests the valley against ready-made hazard maps, and what-to-do.yaml
-# finds where its test `weak` turns, and which works would pass it.
+# has breaking points and single options. To leave out the plan, add --set mitigation=null.
 format: 1
 title: The Varenn valley (invented) under 500-year storms
 description: >-
@@ -95,5 +95,14 @@ risk:
       boundaries: [50000, 500000, 5000000]
   disaggregate:
     large: {indicator: total_cost, above: 2000000, by: [peak_discharge, rain_hours, object]}
+
+mitigation:  # the measures, their costs and the budget are invented
+  candidates:
+    Raise and armour the road:
+      {applies_to: {kind: section}, raise_m: 1, strength: 4, cost: 1500000, per: km}
+    Protect the piers against scour: {applies_to: {kind: bridge}, strength: 3, cost: 400000}
+  budget: 50000000
+  search_simulations: 60
+  critical_objects: 0
 
 backdrop: {terrain: terrain.tif, rivers: rivers.gpkg, places: places.gpkg}

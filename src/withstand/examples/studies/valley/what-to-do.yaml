@@ -1,8 +1,8 @@
 # The test `weak` of study.yaml at the study's own values: its breaking points, and what would pass
-# it. It takes more than ten minutes.
+# it. It takes a few minutes.
 format: 1
 title: What to do in the Varenn valley (invented)
-description: The valley, its storms, and the works with their costs are invented.
+description: The valley, its storms, and the measures with their costs are invented.
 currency: CHF
 gdp: 14379000000
 seed: 1
@@ -80,7 +80,9 @@ mitigation:
     more-crews: {cost: 2000000, set: {restoration.crews: 16}}
     higher-banks: {cost: 60000000, set: {hazards.storm.rivers.Varenn.channel.holds_years: 1000}}
   candidates:
-    raise-and-shield: {applies_to: {kind: section}, raise_m: 1, strength: 4, cost: 1500000, per: km}
-    protect-piers: {applies_to: {kind: bridge}, strength: 3, cost: 400000}
+    Raise and armour the road:
+      {applies_to: {kind: section}, raise_m: 1, strength: 4, cost: 1500000, per: km}
+    Protect the piers against scour: {applies_to: {kind: bridge}, strength: 3, cost: 400000}
+  budget: 50000000
 
 backdrop: {terrain: terrain.tif, rivers: rivers.gpkg, places: places.gpkg}
