@@ -47,7 +47,12 @@ def undisturbed(tmp_path_factory):
 
 
 def started(*arguments, **options):
-    return subprocess.Popen([sys.executable, "-m", *map(str, arguments)], **options)
+    """Start a module that heeds Ctrl-C, though in a background job this process ignores it."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen([sys.executable, "-m", *map(str, arguments)], **options)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
 
 
 def wait_until(is_ready, process):
@@ -132,7 +137,8 @@ def test_a_worker_needs_none_of_the_files(name, tmp_path, request):
     else:
         write_example(example, tmp_path / "study")
     path = tmp_path / "study" / f"{other or 'study'}.yaml"
-    plain = {"uncertain": None} if name == "valley" else {}  # draws are sent apart from the chain
+    left_out = ("uncertain", "stress_tests.weak", "risk", "mitigation")  # draws are sent apart
+    plain = dict.fromkeys(left_out) if name == "valley" else {}
     chain = prepare_study(withstand.load_study(path, set=plain).resolved).cases[0].chain
     batch = next(
         sampling.stratified_batches(chain, 4)

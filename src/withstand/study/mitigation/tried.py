@@ -23,7 +23,7 @@ from withstand.study.evaluate.variant_outcome import (
     prices_of,
     variant_outcome,
 )
-from withstand.study.mitigation.works import retrofitted
+from withstand.study.mitigation.works import errors_at, retrofitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,13 +94,17 @@ def is_decided(simulated: SimulatedCase, sample: Sample) -> bool:
     """Return whether a test's verdict is the same at the worst and at the best that is credible."""
     test, draws, verdicts = simulated.case.conditions, simulated.draws, []
     assert isinstance(test, StressTest)
-    for name, held, holds in _criteria(simulated, sample):
-        bounds = sample.bounds(held, holds, len(test.criteria))
-        intervals = (interval_of(bound, draws, len(test.looks)) for bound in bounds)
-        required = test.criteria[name].probability
+    # As in `judge`, a pass rests on the highest that an estimate may be, and a fail on the lowest.
+    signs = (0.0,) if simulated.results.errors is None else (1.0, -1.0)
+    for by_sign in zip(*(_criteria(simulated, sample, sign) for sign in signs), strict=True):
+        required, count = test.criteria[by_sign[0][0]].probability, len(test.criteria) * len(signs)
+        intervals = [
+            [interval_of(end, draws, len(test.looks)) for end in sample.bounds(held, holds, count)]
+            for _, held, holds in by_sign
+        ]
         at_ends: list[Verdict] = [
             "pass" if low >= required else "fail" if high < required else "undecided"
-            for low, high in intervals
+            for (low, _), (_, high) in zip(intervals[0], intervals[-1], strict=True)
         ]
         verdicts.append(at_ends)
     return len({overall(at_end) for at_end in zip(*verdicts, strict=True)}) <= 1
@@ -137,15 +141,20 @@ def _objectives(
     return [(graded["value"], graded["grade"]) for graded in grades["objectives"].values()]
 
 
-def _criteria(simulated: SimulatedCase, sample: Sample) -> Iterator[tuple[str, Flags, Flags]]:
-    """Yield each criterion of a sampled test, with the rows that keep it before and after."""
-    names = [indicator.name for indicator in simulated.case.chain.indicators]
+def _criteria(
+    simulated: SimulatedCase, sample: Sample, sign: float = 0.0
+) -> Iterator[tuple[str, Flags, Flags]]:
+    """Yield each criterion of a sampled test, with the rows that keep it before and after.
+
+    Where the states were estimated, each indicator's error is first added with that `sign`.
+    """
+    names, both = [loss.name for loss in simulated.case.chain.indicators], []
+    for values in (sample.stakes.before, sample.after):
+        errors = errors_at(simulated, values) if sign else None
+        both.append(values if errors is None else values + sign * errors.to_numpy())
     for name, limits in simulated.case.limits.items() if not sample.is_whole else ():
         columns = [names.index(indicator) for indicator in limits]
-        held, holds = (
-            np.asarray(within(values[:, columns], limits).all(axis=1))
-            for values in (sample.stakes.before, sample.after)
-        )
+        held, holds = (np.asarray(within(rows[:, columns], limits).all(axis=1)) for rows in both)
         yield name, held, holds
 
 

@@ -147,5 +147,14 @@ def retrofitted(
     deaths = np.where(is_chosen, deaths, results.objects["fatality_probability"])
     objects = results.objects.assign(fatality_probability=deaths)
     rare = rare[~is_chosen[rare["object"]]] if rare is not None and len(rare) else None
-    results = replace(results, simulations=table, objects=objects, rare=rare)
+    errors = errors_at(simulated, values)
+    results = replace(results, simulations=table, objects=objects, rare=rare, errors=errors)
     return replace(simulated, results=results)
+
+
+def errors_at(simulated: SimulatedCase, values: Floats) -> pd.DataFrame | None:
+    """Return how far off a case's estimates are at other values: by the same share as before."""
+    if (errors := simulated.results.errors) is None:
+        return None
+    own = simulated.results.simulations[list(errors)].to_numpy()
+    return errors * np.abs(np.divide(values, own, out=np.ones(own.shape), where=own != 0))
