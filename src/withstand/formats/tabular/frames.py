@@ -82,7 +82,7 @@ def _name_of_unnamed(labels: pd.Series, columns: list[str]) -> str | None:
         return "date"
     is_matrix = bool(columns) and all(name.lstrip("-").isdecimal() for name in columns)
     if labels.tolist() == list(range(len(labels))):  # pandas' own numbers are seldom zones
-        is_matrix = columns == as_ids(labels).tolist()
+        is_matrix &= columns == as_ids(labels).tolist()
     return "index" if is_matrix or kind not in ("integer", "empty") else None
 
 
