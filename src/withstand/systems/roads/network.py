@@ -13,12 +13,15 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from withstand.core.arrays import Flags, Floats, Integers, Items
 from withstand.core.coordinates import Bounds, pins_at
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Pins
 from withstand.core.packed import MERGED_IDS
+
+with lazy_imports():
+    from scipy.sparse.csgraph import connected_components
 
 SECTION, BRIDGE, TUNNEL, CONNECTOR, FERRY = "section", "bridge", "tunnel", "connector", "ferry"
 ALPHA, BETA = 0.15, 4.0

@@ -15,11 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from withstand.core.arrays import Floats, Integers
+from withstand.core.lazy import lazy_imports
 from withstand.systems.roads.equilibrium.graph import Graph
 from withstand.systems.roads.equilibrium.state import NO_STRETCH, UNREACHABLE, Corridors
+
+with lazy_imports():
+    from scipy.sparse.csgraph import dijkstra
 
 _MOST_USED = 0.05
 """Where the mean origin uses a larger share of the stretches, corridors would hold most nodes."""
