@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 import shapely
 from pyproj import CRS
-from scipy.sparse import coo_array
 
 from withstand.core.arrays import Flags, Floats, Integers, Items
 from withstand.core.coordinates import Bounds, pins_at
@@ -21,6 +20,7 @@ from withstand.core.notes import Pins
 from withstand.core.packed import MERGED_IDS
 
 with lazy_imports():
+    from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
 SECTION, BRIDGE, TUNNEL, CONNECTOR, FERRY = "section", "bridge", "tunnel", "connector", "ferry"

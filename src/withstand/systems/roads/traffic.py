@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csc_array, diags_array
 
 from withstand.core.arrays import Flags, Floats, Integers, group_rows, sum_by
 from withstand.core.lazy import lazy_imports
@@ -26,6 +25,7 @@ from withstand.systems.roads.equilibrium.state import UNREACHABLE
 from withstand.systems.roads.estimate import LEAST_ERROR, LEAST_SIZE, MOST_ERROR, estimate_steps
 
 with lazy_imports():
+    from scipy.sparse import csc_array, diags_array
     from scipy.sparse.linalg import splu
 
 RATES = ("extra_hours", "missed_trips", "traffic_cost", "usual_hours", "usual_trips")

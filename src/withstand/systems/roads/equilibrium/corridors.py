@@ -14,7 +14,6 @@ more than x, no node with a detour above x is on a shortest route, and leaving i
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from withstand.core.arrays import Floats, Integers
 from withstand.core.lazy import lazy_imports
@@ -22,6 +21,7 @@ from withstand.systems.roads.equilibrium.graph import Graph
 from withstand.systems.roads.equilibrium.state import NO_STRETCH, UNREACHABLE, Corridors
 
 with lazy_imports():
+    from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
 _MOST_USED = 0.05
