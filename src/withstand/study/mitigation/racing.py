@@ -24,7 +24,7 @@ from withstand.study.mitigation.works import Retrofits, RetrofitTrials, trying
 
 WORTH_A_RACE = 1_000_000
 """With less effort than this to run every entry in full, about a minute's, that is done."""
-TRIALS_PER_SIMULATION = 4.0
+TRIALS_PER_SIMULATION = 5.0
 """The budget for ranking: the simulations run again, for each of the study's own."""
 
 
