@@ -5,11 +5,13 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from study.test_storage import cost_of, mill
 
 import withstand
+from withstand.core import compiled
 
 from studies import command
 
@@ -62,3 +64,9 @@ def test_kernels_compile_with_no_folder_to_cache_them_in(tmp_path):
     )
     assert (run.stdout, run.stderr) == ("42\n", "")
     assert not any((tmp_path / "temporary").iterdir())
+
+
+def test_kernels_are_not_cached_if_there_is_not_even_a_temporary_folder(monkeypatch):
+    monkeypatch.setattr(compiled, "_can_cache", lambda source: False)
+    monkeypatch.setattr(compiled.tempfile, "mkdtemp", mock.Mock(side_effect=PermissionError))
+    assert not compiled._ensure_cache_folder("nowhere.py")

@@ -1,6 +1,8 @@
 import pytest
+from pydantic import TypeAdapter
 
 from withstand.core import units
+from withstand.core.settings import LengthUnit
 
 
 @pytest.mark.parametrize(
@@ -47,3 +49,8 @@ def test_the_usual_units_are_those_of_pint():
         length, time = usual.powers
         in_si = registry.Quantity(1.0, units._parse(name)).m_as(f"m**{length} * s**{time}")
         assert float(usual.size) == pytest.approx(in_si, rel=1e-14), name
+
+
+def test_a_key_for_a_unit_of_length_refuses_one_of_speed():
+    with pytest.raises(ValueError, match="expected a unit of length, such as km"):
+        TypeAdapter(LengthUnit).validate_python("km/h")

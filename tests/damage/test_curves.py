@@ -59,3 +59,42 @@ def test_a_slip_in_applies_to_is_not_a_pass(shop):
     refusal = shop.refusal({"vulnerability.washout.applies_to": {"class": "raod"}})
     assert "no model applies to any object" in refusal
     assert "did you mean 'road'" in refusal
+
+
+@pytest.mark.parametrize(
+    ("curve", "expected"),
+    [
+        ({"start": 1, "decay": 1}, "a linear curve takes `points`, and nothing else"),
+        ({"form": "exponential", "start": 1}, "takes `decay` and `start`"),
+        ({"form": "exponential", "start": 1, "decay": 1}, "is exponential, so it falls"),
+        ({"form": "geometric", "points": {0: 0, 1: 5}}, "is geometric but has a value of 0"),
+        ({0: 0, "deep": 5}, "has a point at 'deep', which is none of the `thresholds`; expected a"),
+        ({0: 0, True: 5}, "expected a"),
+    ],
+)
+def test_a_curve_must_have_what_its_form_needs(shop, curve, expected):
+    assert expected in shop.refusal({COST: curve})
+
+
+@pytest.mark.parametrize(
+    ("points", "expected"),
+    [({0: 0, "depe": 5}, "did you mean 'deep'"), ({1: 0, "deep": 5}, "has two points at 1")],
+)
+def test_a_named_point_must_be_a_threshold_of_its_own(shop, points, expected):
+    assert expected in shop.refusal({COST: points, "vulnerability.washout.thresholds": {"deep": 1}})
+
+
+@pytest.mark.parametrize(
+    ("form", "points", "kph"),
+    [
+        ("steps", {2: 50}, 100),
+        ("steps", {0.5: 80, 1: 50, 2: 10}, 50),
+        ("geometric", {2: 50, 3: 10}, 100),
+        ("geometric", {0.5: 80, 1.5: 20}, 40),
+    ],
+)
+def test_a_speed_is_not_limited_before_the_first_point_of_its_curve(shop, form, points, kph):
+    speed = {"feasible_speed_kph": {"form": form, "points": points}}
+    changes = {"hazards.river.duration_hours": 24, "system.give_up_after": "never"}
+    found = shop.means(changes | {"vulnerability.washout.curves": speed})
+    assert found["extra_hours"] == pytest.approx(5000 * 0.1 * (1 + 0.15 / 16) * (100 / kph - 1))

@@ -5,7 +5,7 @@ import math
 import pytest
 from scipy.stats import lognorm, norm
 
-from quake_files import HAZUS, NRML, REPAIRS, costs, shaken
+from quake_files import HAZUS, NRML, NRML_04, REPAIRS, costs, shaken
 
 SLIGHT = {"slight": {"cost": 1}, "complete": {"cost": 1}}
 
@@ -151,3 +151,53 @@ def test_doubtful_tables_and_another_measure_are_pointed_out(shop):
     assert "a chance falls" in notes
     other = shaken(shop, {**nrml(id="tall"), "intensity": "pga"}, [0.3])
     assert "reads 'pga', though tall is for sa(1.0)" in shop.notes(other)
+
+
+ROAD = {"file": "f.csv", "id": "road.soft", "repairs": "r.csv"}
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (nrml(id="W", ids={"timber": "W"}), "`ids` goes with `by`"),
+        (nrml(id="W", repairs_id="road"), "`repairs_id` goes with `repairs`"),
+        (nrml(id="W", repairs="r.csv"), "`repairs` goes with a Hazus table"),
+        ({"fragility": ROAD | {"unit": "m"}}, "`unit` is for NRML"),
+        ({"fragility": ROAD, "per": "km"}, "is km, but r.csv is for whole objects"),
+        ({"fragility": ROAD | {"repairs_id": "raod"}}, "has no class 'raod'; did you mean 'road'"),
+        ({"fragility": ROAD | {"id": "shed", "repairs_id": "road"}}, "DS3): needs its own `cost`"),
+        ({"fragility": ROAD, "states": {"DS1": 5}}, "DS1"),
+        (
+            {**nrml(by="taxonomy"), "applies_to": {"class": "new"}},
+            "applies to no object of objects",
+        ),
+        ({**nrml(by="taxonomy"), "applies_to": {"colour": "red"}}, "no attribute 'colour'"),
+    ],
+)
+def test_keys_that_do_not_fit_the_file_are_refused(shop, model, message):
+    columns = {"taxonomy": ["W"], "class": ["old"]}
+    assert message in shop.refusal(shaken(shop, model, [0.3], columns=columns))
+
+
+def test_a_cost_that_is_in_doubt_must_be_given_by_the_study(shop):
+    heading = REPAIRS.split()[0] + ",DS3-Theta_0"
+    shop.write({"r.csv": heading + "\nHTU-Cost,0,1 EA,loss_ratio,0.1,0.75,1"})
+    model = {"fragility": ROAD | {"repairs_id": "HTU"}}
+    assert "are in doubt" in shop.refusal(shaken(shop, model, [0.5], "ground_deformation", "m"))
+
+
+@pytest.mark.parametrize(
+    ("unit", "is_withheld"), [("standard_gravity", False), ("m/s^2", True), ("m/s", True)]
+)
+def test_a_unit_that_contradicts_the_files_own_withholds_a_pass(shop, unit, is_withheld):
+    shop.write({"f.xml": NRML_04})
+    notes = shop.notes(shaken(shop, nrml(id="W", unit=unit), [0.3], unit=unit))
+    assert (f"reads W in {unit}, but f.xml says g" in notes) == is_withheld
+
+
+def test_without_a_list_of_objects_each_id_is_a_value_of_the_attribute(shop):
+    shop.write({"intensities.csv": "event,object,pga\nflood,road/1,0.3"})
+    model = nrml(by="kind", ids={"section": "RC"})
+    changes = {"objects": None, "hazards.river.units": {"pga": "g"}, "vulnerability": {"m": model}}
+    means = shop.means(changes | {"stress_tests.test.damage": "expected"})
+    assert means["restoration_cost"] == pytest.approx(0.4)

@@ -256,3 +256,47 @@ def test_the_manuals_example_runs(shop):
     means = shop.means(example)
     assert means["restoration_cost"] == pytest.approx(10 * 0.025 * 2e6 * 1.3)
     assert means["recovery_days"] == pytest.approx(10_000 * 7 * 0.012 / 8)
+
+
+def test_a_curve_of_the_table_needs_its_metadata_and_a_known_intensity(shop):
+    model = {"damage_curve": {"file": "curves.csv", "id": "X1", "max_damage": 100}}
+    shop.write({"curves.csv": CURVES["curves.csv"]})
+    assert "there is no metadata.csv beside" in shop.refusal({"vulnerability.washout": model})
+    shop.write({"metadata.csv": CURVES["metadata.csv"].replace("Depth", "Wave height")})
+    assert "needs an `intensity`" in shop.refusal({"vulnerability.washout": model})
+    both = {"vulnerability.washout": model | {"use": LOW}}
+    assert "has both `damage_curve` and `use`" in shop.refusal(both)
+
+
+def test_a_curve_that_dips_is_held_level_and_another_intensity_is_pointed_out(shop):
+    shop.write(CURVES | {"curves.csv": CURVES["curves.csv"] + "\nX1,3,100,0.1"})
+    model = {"damage_curve": {"file": "curves.csv", "id": "X1", "max_damage": 100}}
+    assert shop.means({"vulnerability.washout": model})["restoration_cost"] == pytest.approx(20)
+    shop.write({"intensities.csv": "event,object,silt\nflood,ford,1"})
+    silt = {"vulnerability.washout": model | {"intensity": "silt"}}
+    said = shop.notes(silt | {"hazards.river.units": {"silt": "m"}})
+    assert "X1 falls by up to 0.1 on its way" in said
+    assert "reads 'silt', though X1 is for Depth" in said
+
+
+def test_costs_rise_no_further_in_the_deepest_water_which_bounds_a_limit(shop):
+    model, said = {"use": HUIZINGA, "road_types": {"A": "primary"}}, {}
+    costs = [road(shop, model, m, road_class="primary")["restoration_cost"] for m in (6, 9)]
+    assert costs[0] == costs[1] > 0
+    for factor in (1.9, 2.1):
+        limit = {"limits": {"restoration_cost": factor * costs[0]}, "probability": 0.9}
+        changes = {"vulnerability.washout": model, "stress_tests.test.criteria.budget": limit}
+        said[factor] = shop.notes(changes)
+    assert "costs rise no further" in said[1.9]
+    assert "no object has the `road_class` 'A'" in said[1.9]
+    assert f"{costs[0]:,.0f}" in said[1.9]
+    assert ["both in the same unit" in text for text in said.values()] == [False, True]
+
+
+def test_the_worst_cost_has_no_bound_if_a_flood_can_follow_a_flood(shop):
+    shop.write({"objects.csv": "id,link,road_class\nford,road,primary"})
+    limit = {"limits": {"restoration_cost": 1e12}, "probability": 0.9}
+    changes = {"vulnerability.washout": {"use": HUIZINGA}, "stress_tests.test.criteria.b": limit}
+    assert "out of the damage models' reach" in shop.notes(changes)
+    again = [{"trigger": "river", "target": "river", "probability": 0.5}]
+    assert "out of the damage models' reach" not in shop.notes(changes | {"interactions": again})

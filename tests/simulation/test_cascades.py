@@ -5,6 +5,7 @@ import math
 import pytest
 
 import withstand
+from withstand.simulation import cascades
 
 from plants import chance, objective
 from studies import notes
@@ -149,3 +150,16 @@ def test_an_object_with_no_model_for_a_later_event_is_named(shop):
     changes["vulnerability"]["wave"]["applies_to"] = {"id": "shed"}
     changes["risk"]["hazard"] = "quake"
     assert "wave reaches 1 object with no model for it" in shop.notes(changes)
+
+
+def test_a_chain_that_grows_too_long_is_refused(shop, monkeypatch):
+    monkeypatch.setattr(cascades, "_LONGEST", 2)
+    changes = hazards(shop, link("quake", "slide", 1), link("slide", "wave", 1), simulations=30)
+    with pytest.raises(withstand.StudyError, match="set off over 2 events in one chain"):
+        shop.run(changes)
+
+
+def test_chains_that_are_not_remembered_cost_the_same(shop, monkeypatch):
+    monkeypatch.setattr(cascades, "_REMEMBERED", 0)
+    risk = shop.run(hazards(shop, link("quake", "slide", 1), simulations=30)).summary["risk"]
+    assert risk["indicators"]["total_cost"]["annual_mean"] == pytest.approx(ALONE + 0.1 * 10)

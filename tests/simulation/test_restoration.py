@@ -101,3 +101,15 @@ def test_repairs_wait_for_the_hazard_to_end(star):
     found = star({}, **{"hazards.river.duration_hours": 24}).simulations.iloc[0]
     assert found["missed_trips"] == pytest.approx(missed({"a": 3, "b": 4, "c": 7}))
     assert found["recovery_days"] == pytest.approx(6)
+
+
+def test_a_priority_and_its_order_go_together(shop):
+    assert "needs `priority`" in shop.refusal({"restoration.order": "priority"})
+    said = shop.notes({"restoration.priority": ["ford"]})
+    assert "warning: restoration.priority: is not used, as the order is fastest_first" in said
+
+
+def test_crews_that_no_network_needs_are_pointed_out(shop):
+    shop.write({"objects.csv": "id,link,network\nford,road,roads"})
+    said = shop.notes({"restoration": {"crews": 9, "crews_by_network": {"roads": 1}}})
+    assert "warning: restoration.crews: is not used, as each network has crews of its own" in said

@@ -83,6 +83,8 @@ COUNTS = {"depth": [1, 2, 3, 4], "n": 40, "mild": [4, 18, 28, 34], "severe": [1,
         ({"mild": [0.1, 0.4, 0.7, 0.9]}, {}, "line 2: .* whole number"),
         ({"mild": [4, 18, 12, 34]}, {}, "line 4: .* no more than for a milder state"),
         ({"depth": [0, 2, 3, 4]}, {}, "line 2: depth is '0'"),
+        ({"depth": [0] * 4, "mild": 0, "severe": 0}, {}, "has no intensity above zero"),
+        ({"a": [1, 1, 2, 2]}, {"where": {"a": 1, "depth": 4}}, "has no rows to fit"),
         ({"depth": 2}, {}, "all values are for one intensity"),
         ({"severe": 0}, {}, "'severe' cannot be fitted: nothing reached it"),
         ({"severe": [3, 3, 4, 4]}, {}, "does not rise clearly enough"),
@@ -108,3 +110,11 @@ def test_bad_observations_are_refused(fit, changes, options, message):
 )
 def test_doubtful_observations_are_reported(fit, changes, message):
     assert message in notes(fit(COUNTS | changes, total="n").notes.to_dict("records"))
+
+
+def test_two_groups_are_fitted_exactly_and_cannot_scatter(fit):
+    found = fit({"depth": [1, 4], "n": 40, "mild": [10, 30]}, "mild", total="n")
+    central = found.table.query("percentile == 50").iloc[0]
+    assert central["median"] == pytest.approx(2)
+    assert central["dispersion"] == pytest.approx(np.log(2) / stats.norm.ppf(0.75))
+    assert "scatter" not in notes(found.notes.to_dict("records"))

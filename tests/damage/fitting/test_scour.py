@@ -113,6 +113,8 @@ def test_doubts_are_reported(fit, piers, message):
         ({"channel": {"slope": [0.01, 0.001]}}, "lower end first"),
         ({"piers": {"width_m": "3 m"}}, "expected a number, a range"),
         ({"piers": {"width": 3}}, "did you mean 'width_m'"),
+        ({"piers": {"model_factor": {"median": 1, "dispersion": 10}}}, "dispersion from 0 to 1"),
+        ({"piers": {"length_m": 1}}, "are they swapped"),
         ({"piers": {"angle_degrees": 20}}, "needs `length_m`"),
         ({"piers": {"nose": "round", "width_m": 0.2}}, "too shallow for any state"),
         ({"states": {"lost": 0.8, "harmed": 0.3}}, "from mild to severe"),

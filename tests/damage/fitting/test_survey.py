@@ -1,6 +1,7 @@
 """Fits to invented answers."""
 
 import itertools
+import re
 
 import numpy as np
 import pandas as pd
@@ -100,3 +101,29 @@ def test_a_bad_survey_is_refused(fit, table, message):
 )
 def test_a_doubtful_survey_is_reported(fit, table, message):
     assert message in notes(fit(table).notes.to_dict("records"))
+
+
+def with_a_jump(weight):
+    """Three experts, and a fourth whose answers jump from 0 to 1, which no curve fits."""
+    table = answers([2000] * 4, [2.5] * 4, [*[(1 - weight) / 3] * 3, weight])
+    table.loc[table["expert"] == "e3", "blocked"] = [0, 0, 0, 1, 1]
+    return table
+
+
+def test_panels_that_give_no_curve_are_counted_or_refused(fit):
+    """A panel of four is that expert alone with a probability of the weight to the fourth power."""
+    few = notes(fit(with_a_jump(0.25)).notes.to_dict("records"))
+    share = re.search(r"repair: survey.csv: for 'blocked', ([\d.]+)% of the panels", few)[1]
+    assert float(share) == pytest.approx(100 * 0.25**4, abs=0.25)
+    with pytest.raises(withstand.StudyError, match="of the panels give no curve"):
+        fit(with_a_jump(0.9))
+
+
+def test_one_expert_far_from_the_rest_makes_the_percentiles_doubtful(fit):
+    table = answers([50_000] * 3 + [1], [1] * 4, [3, 3, 3, 1])
+    assert "far from lognormal" in notes(fit(table).notes.to_dict("records"))
+
+
+def test_answers_that_hardly_rise_are_refused(fit):
+    with pytest.raises(withstand.StudyError, match="hardly rise"):
+        fit(answers([1e60] * 4, [300] * 4, [1] * 4))
