@@ -38,3 +38,10 @@ def test_places_that_are_off_the_map_withhold_a_pass():
     [note] = notes
     assert note.reason == "stray_place"
     assert note.text.startswith("p98, p99 lie off the map, far from the other places")
+
+
+def test_a_polygon_beyond_the_horizon_of_its_map_does_not_reach_the_extent():
+    globe = CRS.from_user_input("+proj=ortho +lat_0=-47 +lon_0=-171 +datum=WGS84")
+    extent = (500_000, 5_200_000, 501_000, 5_201_000)
+    [far] = coordinates.polygons_around(np.array([shapely.box(0, 0, 9, 9)]), globe, UTM, extent, 9)
+    assert not far.intersects(shapely.box(*extent))

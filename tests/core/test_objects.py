@@ -37,3 +37,8 @@ def test_an_attribute_that_is_no_number_is_refused_by_its_object(shop, deck):
 
 def test_a_section_of_some_kind_must_be_a_mapping(shop):
     assert "expected a mapping with a `kind`" in shop.refusal({"hazards.river": "table"})
+
+
+def test_a_number_with_a_mark_between_thousands_is_not_guessed(shop):
+    shop.write({"objects.csv": 'id,link,deck\nford,road,"1,234"'})
+    assert "with no mark between thousands" in shop.refusal({"vulnerability.washout.above": "deck"})

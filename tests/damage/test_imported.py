@@ -201,3 +201,9 @@ def test_without_a_list_of_objects_each_id_is_a_value_of_the_attribute(shop):
     changes = {"objects": None, "hazards.river.units": {"pga": "g"}, "vulnerability": {"m": model}}
     means = shop.means(changes | {"stress_tests.test.damage": "expected"})
     assert means["restoration_cost"] == pytest.approx(0.4)
+
+
+def test_the_entry_for_one_value_must_be_a_mapping(shop):
+    changes = shaken(shop, nrml(by="taxonomy"), [0.3], columns={"taxonomy": ["W"]})
+    changes["vulnerability"]["model.W"] = 5
+    assert "(vulnerability.model.W): found 5" in shop.refusal(changes)

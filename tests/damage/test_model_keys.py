@@ -73,8 +73,19 @@ def test_a_repair_rate_cannot_answer_to_a_storm(trough):
         trough.run(**{"vulnerability.washout": pipes})
 
 
-def test_a_line_that_is_not_shaken_needs_no_repair(shop):
+def test_a_line_of_no_length_needs_no_repair(shop):
     rate = {"a": 2, "kinds": {"leak": {"share": 1, "cost": 10}}}
-    changes = shaken(shop, model(repair_rate=rate), [0], columns={"length_km": [3]})
+    changes = shaken(shop, model(repair_rate=rate), [1], columns={"length_km": [0]})
     changes["stress_tests.test"] = {"simulations": 5}
     assert shop.means(changes)["restoration_cost"] == 0
+
+
+def test_an_occupant_must_survive_each_of_two_models(shop):
+    def deadly(rate):
+        return model(states={"lost": STATE | {"median": 0.5, "fatality_rate": rate}})
+
+    changes = shaken(shop, deadly(0.5), [0.5], columns={"occupants": [100]})
+    changes["vulnerability"]["fire"] = deadly(0.2)
+    changes |= {"system.casualties": "expected", "stress_tests.test": {"simulations": 50}}
+    dead = shop.run(changes).simulations["fatalities"].round(9)
+    assert set(dead) == {0, 20, 50, 60}  # both leave 0.5 * 0.8 alive

@@ -11,7 +11,7 @@ from withstand.decision.risk.losses import Losses
 from withstand.decision.risk.measures import Objective
 from withstand.decision.risk.penalty import PenalisedLoss, Penalty, penalty_factor
 
-from plants import certain, objective, two_sheds
+from plants import certain, chance, objective, two_sheds
 from studies import notes
 
 MEAN = objective()["o"]
@@ -72,7 +72,29 @@ def test_a_state_that_no_event_brings_is_pointed_out(shop):
     assert "no event brings any object to lost" in notes(shop.run(changes).summary["notes"])
 
 
-def test_a_cause_that_is_not_known_is_refused(shop):
-    causes = {"all": {"indicator": "total_cost", "above": 1, "by": ["evnt"]}}
-    with pytest.raises(withstand.StudyError, match="no 'evnt'; did you mean 'event'"):
+@pytest.mark.parametrize("cause", ["evnt", "max_event"])
+def test_a_cause_that_is_not_known_is_refused(shop, cause):
+    causes = {"all": {"indicator": "total_cost", "above": 1, "by": [cause]}}
+    with pytest.raises(withstand.StudyError, match=f"no '{cause}'; did you mean 'event'"):
         shop.run(certain(shop, {10: 0.1}, disaggregate=causes))
+
+
+def test_a_power_that_overflows_is_refused(shop):
+    changes = certain(shop, {1e8: 0.1}, objectives=objective("comah", aversion=50))
+    with pytest.raises(withstand.StudyError, match=r"too large to compute; lower its power$"):
+        shop.run(changes)
+
+
+def test_curves_and_repair_rates_add_nothing_to_the_rate_of_a_state(shop):
+    lost = {"measure": "state_rate", "state": "lost", "boundaries": [1e-3, 1e-2, 0.1]}
+    changes = two_sheds(shop, simulations=4000, objectives={"o": lost})
+    shop.write({"objects.csv": "id,length_km\na,1\nb,1"})
+    depth, leaks = {"intensity": "depth", "unit": "m"}, {"leak": {"share": 1, "cost": 1}}
+    changes["vulnerability.silt"] = depth | {"curves": {"cost": {0: 0, 9: 9}}}
+    changes["vulnerability.pipes"] = depth | {"repair_rate": {"a": 1, "kinds": leaks}}
+    changes["risk"]["disaggregate"] = {"d": {"indicator": "total_cost", "by": "damage_state"}}
+    risk, rate = shop.run(changes).summary["risk"], 0.1 * chance(1) + 0.01 * chance(4)
+    assert risk["objectives"]["o"]["value"] == pytest.approx(rate, rel=0.2)
+    states = risk["disaggregation"]["d"]["damage_state"]["a"]
+    assert list(states) == ["washout"]
+    assert states["washout"]["lost"] == pytest.approx(rate / 0.11, rel=0.2)  # every flood costs

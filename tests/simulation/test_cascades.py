@@ -163,3 +163,22 @@ def test_chains_that_are_not_remembered_cost_the_same(shop, monkeypatch):
     monkeypatch.setattr(cascades, "_REMEMBERED", 0)
     risk = shop.run(hazards(shop, link("quake", "slide", 1), simulations=30)).summary["risk"]
     assert risk["indicators"]["total_cost"]["annual_mean"] == pytest.approx(ALONE + 0.1 * 10)
+
+
+def test_a_slide_sets_off_a_storm_which_sets_off_a_second_slide(trough):
+    trough.shop.write({"slides.csv": "event,object,slip\nflood,bridge,1"})
+    slide = {"kind": "table", "events": "events.csv", "intensities": "slides.csv"}
+    changes = {
+        "hazards.slide": slide | {"units": {"slip": "m"}},
+        "vulnerability.burial": {
+            "intensity": "slip",
+            "unit": "m",
+            "per": "km",
+            "curves": {"cost": {0: 0, 1: 7}},
+        },
+        "indicators.buried": {"measure": "restoration_cost", "intensity": "slip"},
+        "interactions": [link("river", "slide", 1), link("slide", "river", 1)],
+        "stress_tests.test": {"hazard": "slide", "simulations": 1},
+    }
+    table = trough.run(**changes).simulations
+    assert table["buried"].item() == pytest.approx(2 * 7 * 0.05)  # the bridge is 50 m long

@@ -23,12 +23,14 @@ def test_an_indicator_that_has_no_meaning_is_refused(shop, name, keys, message):
     assert message in shop.refusal({f"indicators.{name}": keys})
 
 
-def test_a_share_of_a_demand_that_is_zero_is_zero(shop):
-    nodes, edges = "id,supply,demand\nwell,9,\ntown,,5", "id,from,to,capacity\np,well,town,9"
-    share = {"measure": "unserved_share", "to_day": 10}
-    indicators = {name: share | {"where": {"id": name}} for name in ("town", "well")}
-    means = shop.means(supply(shop, nodes, edges, {"p": 4}) | {"indicators": indicators})
-    assert (means["town"], means["well"]) == pytest.approx((0.4, 0))
+def test_a_limit_on_a_figure_of_the_whole_event_can_be_passed(shop):
+    nodes = "id,supply,demand\nwell,9,\ntown,,5\nfarm,,1"
+    edges = "id,from,to,capacity\nmain,well,town,9\nspur,well,farm,9"
+    limit = {"limits": {"isolated_share": 0.6}, "probability": 0.9}
+    results = shop.run(
+        supply(shop, nodes, edges, {"spur": 4}) | {"stress_tests.test.criteria.c": limit}
+    )
+    assert (results.simulations["isolated_share"].item(), results.verdict) == (0.5, "pass")
 
 
 @pytest.mark.parametrize("damage", ["sampled", "expected"])

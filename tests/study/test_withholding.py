@@ -470,3 +470,11 @@ def test_a_far_object_withholds_only_the_tests_of_a_hazard_that_is_mapped(shop, 
         "stress_tests.test.hazard": hazard,
     }
     assert list(withheld(shop.run(SITES | limits(restoration_cost=500) | changes))) == reasons
+
+
+def test_an_option_that_puts_a_limit_out_of_range_has_earned_its_pass(shop):
+    shop.write({"objects.csv": "id,occupants\nford,30", "few.csv": "id,occupants\nford,4"})
+    options = {"move-out": {"cost": 1, "set": {"objects": "few.csv"}}}
+    summary = shop.run(DEADLY | limits(fatalities=5) | {"mitigation.options": options}).summary
+    assert summary["verdict"] == "fail"
+    assert summary["mitigation"]["options"]["move-out"]["verdict"] == "pass"

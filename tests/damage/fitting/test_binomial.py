@@ -52,3 +52,18 @@ def test_exact_chances_give_back_their_function_at_any_scale(median, dispersion)
 def test_data_without_a_likeliest_function_say_why(failed, reason):
     with pytest.raises(ValueError, match=reason):
         binomial.fit(binomial.Trials(np.log(INTENSITY), np.array(failed), 4 - np.array(failed)))
+
+
+def test_a_step_that_overshoots_is_halved_until_the_likelihood_rises():
+    failed = np.array([[10.0, 30.0]])
+    trials = binomial.Trials(np.array([-1.0, 1.0]), failed, 40 - failed)
+    design, start = np.array([[1.0, 1.0], [-1.0, 1.0]]), np.zeros((1, 2))
+    step = binomial._halved_step(trials, start, np.array([[0.0, 16.0]]), design)
+    # Of the slopes 16, 8, 4, 2 and 1, only the last makes 30 of 40 likelier than a slope of 0 does.
+    assert step.tolist() == [[0, 1]]
+
+
+def test_a_fit_that_has_not_settled_is_no_fit(monkeypatch):
+    monkeypatch.setattr(binomial, "_MOST_STEPS", 1)
+    failed = np.array([[10.0, 30.0]])
+    assert np.isnan(binomial.fit_rows(binomial.Trials(np.arange(2.0), failed, 40 - failed))).all()

@@ -7,6 +7,9 @@ import pytest
 from scipy import optimize, stats
 
 import withstand
+from withstand.core.errors import Key
+from withstand.core.notes import Notes
+from withstand.damage.fitting import scour
 from withstand.damage.fitting.scour import Pier, scour_depth_m
 
 from studies import notes
@@ -123,3 +126,14 @@ def test_doubts_are_reported(fit, piers, message):
 def test_a_bad_bridge_is_refused(fit, keys, message):
     with pytest.raises(withstand.StudyError, match=message):
         fit(**keys)
+
+
+def test_inputs_so_wide_that_no_flood_reaches_a_state_are_refused(fit):
+    with pytest.raises(withstand.StudyError, match="out of reach of any discharge"):
+        fit({"width_m": [0.1, 30], "model_factor": {"median": 0.3, "dispersion": 1}})
+
+
+def test_capacities_that_are_not_lognormal_are_pointed_out():
+    said, two_kinds = Notes(), np.repeat([0.0, 0.1, 5.0, 5.1], 250)
+    scour._fitted_curve(two_kinds, Key("states.lost"), said)
+    assert ["a lognormal curve is off" in note.text for note in said] == [True]
