@@ -120,6 +120,24 @@ def test_a_guided_search_comes_near_the_plans_of_the_thorough_one(shop):
     assert guided["plans"]["budget"]["loss_in_search"] < 1.1 * least
 
 
+def test_a_test_that_a_plan_clearly_fails_stops_half_way_and_one_that_it_passes_does_not(shop):
+    wanted = {"candidates": {"c": {"safe": True, "cost": 1}}, "budget": 0, "critical_objects": 0}
+    changes = pipes(shop, 60) | {"risk": {"simulations": 20}, "mitigation": wanted | {"effort": 20}}
+    changes[TEST]["criteria"]["towns"]["limits"]["unserved"] = 100
+    shop.write({"events.csv": "event,rate\nflood,0.1"})
+    plans = shop.run(changes).summary["mitigation"]["plans"]
+    found = {name: (plan["verdict"], plan["simulations"]) for name, plan in plans.items()}
+    assert found == {"cheapest": ("pass", 60 + 20), "budget": ("fail", 30 + 20)}
+
+
+def test_tests_that_are_finished_side_by_side_give_the_same_margins(shop):
+    changes = pipes(shop, 30) | {"margin_budget": 0.5}
+    changes["stress_tests.other"] = changes[TEST] | {"set": {"restoration.crews": 1}}
+    alone, together = (shop.run(changes, workers=workers).summary for workers in (1, 2))
+    assert alone == together
+    assert alone["stress_tests"]["other"]["margins"]["towns"]["simulations"] > 0
+
+
 @pytest.mark.parametrize("is_uncertain", [False, True])
 def test_threads_processes_a_cluster_and_a_resumed_run_give_the_same_bytes(
     shop, is_raced, monkeypatch, is_uncertain

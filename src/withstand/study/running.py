@@ -109,12 +109,12 @@ def run_prepared(prepared: PreparedStudy, simulator: Simulator) -> Results:
     sections = SimulatedSections(stress_tests={})
     tables: dict[str | None, Tables] = {}
     map_layers = prepared.map_layers | footprints_of(simulated, prepared.map_layers.get("bounds"))
-    for test in (test for test in simulated if not test.case.branch):
+    tests, bounds = [test for test in simulated if not test.case.branch], map_layers.get("bounds")
+    found = simulator.side_by_side(lambda test, own: stress_test_results(test, bounds, own), tests)
+    for test, of_test in zip(tests, found, strict=True):
         name, is_scenario = test.case.name, isinstance(test.case.conditions, Scenario)
         section = sections.setdefault("scenarios", {}) if is_scenario else sections["stress_tests"]
-        section[name], tables[name], playback = stress_test_results(
-            test, map_layers.get("bounds"), simulator
-        )
+        section[name], tables[name], playback = of_test
         map_layers.setdefault("playbacks", {})[name] = playback
 
     terms, notes = prepared.terms, prepared.notes

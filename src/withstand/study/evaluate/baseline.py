@@ -37,10 +37,12 @@ class Baseline:
         most: int | None = None,
         *,
         paired: bool = False,
+        drops_failed: bool = False,
     ) -> list[SimulatedCase]:
         """Simulate a variant with the study's own simulations, or the first `most` of them.
 
-        Unless it is `paired`, a test of `simulations: auto` stops by its own rule.
+        Unless it is `paired`, a test of `simulations: auto` stops by its own rule. For
+        `drops_failed`, see `Simulator.simulate`.
         """
         like = [simulated for simulated in self.cases if paired or not simulated.is_automatic]
         notes_of = {base.case.identity: base.case.notes for base in self.cases}
@@ -52,7 +54,9 @@ class Baseline:
             for note in list(case.notes):
                 if note.reason == "limit_out_of_range" and (note.reason, note.subject) not in known:
                     case.notes.discard(note)
-        cases = self.simulator.simulate(prepared, f"{label}: ", like, most)
+        cases = self.simulator.simulate(
+            prepared, f"{label}: ", like, most, drops_failed=drops_failed
+        )
         self._pass_on_warnings(cases, key)
         return cases
 

@@ -1,11 +1,13 @@
 """Running the simulations of a study's cases, or taking them from an earlier run."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -42,6 +44,10 @@ from withstand.study.uncertain.inputs import DRAW, UncertaintySummary
 
 Progress = Callable[[str, int, int], None]
 """Called with the name of what is being run, the simulations done, and their total."""
+_Found = TypeVar("_Found")
+_SMALL_TEST = 500
+_CLEAR_FAIL_LOOKS = 50
+"""A fail is clear if it stands with its chance of error divided by this."""
 
 
 def available_cores() -> int:
@@ -131,6 +137,8 @@ class Simulator:
     progress: Progress
     client: Any = None
     """Of a Dask scheduler, which then runs the batches."""
+    stopping: threading.Event = field(default_factory=threading.Event, init=False)
+    """Is set to end the work that other threads do with it."""
 
     def simulate(
         self,
@@ -138,11 +146,14 @@ class Simulator:
         label: str = "",
         like: Sequence[SimulatedCase] = (),
         most: int | None = None,
+        *,
+        drops_failed: bool = False,
     ) -> list[SimulatedCase]:
         """Simulate the stress tests, then the branches, each at `most` so many times.
 
         A case of a variant is sampled as its twin in `like` was (common random numbers), so that
-        their difference is not lost in sampling error.
+        their difference is not lost in sampling error. If it `drops_failed` tests, one that has
+        clearly failed half-way ends there.
         """
         twins = {twin.case.identity: twin for twin in like}
         tests, branches = [], []
@@ -155,17 +166,20 @@ class Simulator:
             else:
                 looks = [twin.count] if twin else conditions.looks
                 looks = sorted({min(count, most or count) for count in looks})
-                tests.append(self._until_decided(label + case.name, case, looks))
+                tests.append(self._until_decided(label + case.name, case, looks, drops_failed))
         return tests + (self._run(label + "risk", branches) if branches else [])
 
-    def _until_decided(self, name: str, case: Case, looks: Sequence[int]) -> SimulatedCase:
+    def _until_decided(
+        self, name: str, case: Case, looks: Sequence[int], drops_failed: bool
+    ) -> SimulatedCase:
         """Simulate up to each count in `looks` in turn, until sampling leaves nothing undecided."""
-        in_memory: dict[str, BatchResult] | None = {} if len(looks) > 1 else None
-        for count in looks:
+        has_half = drops_failed and len(looks) == 1 and not is_exact(case.chain, looks[0])
+        half = looks[0] // 2 * has_half
+        in_memory: dict[str, BatchResult] | None = {} if len(looks) > 1 or half else None
+        for count in (half, *looks) if half else looks:
             batches = list(monte_carlo_batches(case.chain, count))
             [simulated] = self._run(name, [(case, count, batches)], in_memory)
-            judgements = simulated.judgements().values()
-            if all(judged.verdict != "undecided" or judged.withheld for judged in judgements):
+            if _fails_clearly(simulated) if count == half else _is_decided(simulated):
                 break
         _add_notes(case, simulated.results)
         return simulated
@@ -196,6 +210,26 @@ class Simulator:
             simulated.append(SimulatedCase(case, count, batches, results))
         return simulated
 
+    def side_by_side(
+        self, work: Callable[[SimulatedCase, "Simulator"], _Found], tests: Sequence[SimulatedCase]
+    ) -> list[_Found]:
+        """Do some further work on each stress test, such as the search for its margins.
+
+        A small test runs only one or two simulations at a time for that. So small tests are taken
+        at once, each with a share of the cores, and report no progress of their own.
+        """
+        at_once = min(self.workers, len(tests))
+        if at_once < 2 or self.client or any(test.count > _SMALL_TEST for test in tests):
+            return [work(test, self) for test in tests]
+        self.progress("margins", 0, 0)
+        share = replace(self, workers=self.workers // at_once, progress=lambda *_: None)
+        pool = ThreadPoolExecutor(at_once)
+        try:
+            return list(pool.map(work, tests, [share] * len(tests)))
+        finally:
+            share.stopping.set()
+            pool.shutdown(cancel_futures=True)
+
     def run_batches(
         self, case: Case, chain: Chain, batches: Sequence[Batch], tag: str
     ) -> Iterator[tuple[Batch, BatchResult]]:
@@ -211,6 +245,8 @@ class Simulator:
         advance: Advance,
         in_memory: dict[str, BatchResult] | None = None,
     ) -> Iterator[tuple[Batch, BatchResult]]:
+        if self.stopping.is_set():
+            raise CancelledError
         cache = BatchCache(self.store, self._fingerprint(case) + tag, BatchResult, in_memory)
         chain = self._guarded(chain)
         runner: Runner[Batch, BatchResult]
@@ -264,6 +300,20 @@ class Simulator:
             return chain
         guard = partial(_of_unchanged_files, self.sources)
         return replace(chain, uncertain=chain.uncertain.mapped(guard))
+
+
+def _is_decided(simulated: SimulatedCase) -> bool:
+    judgements = simulated.judgements().values()
+    return all(judged.verdict != "undecided" or judged.withheld for judged in judgements)
+
+
+def _fails_clearly(simulated: SimulatedCase) -> bool:
+    table, results = simulated.results.simulations, simulated.results
+    strictly = partial(judge, exact=False, looks=_CLEAR_FAIL_LOOKS, errors=results.errors)
+    return any(
+        strictly(table, judged.limits, judged.required, draws=simulated.draws).verdict == "fail"
+        for judged in simulated.judgements().values()
+    )
 
 
 def _of_unchanged_files(sources: Sources, drawn: Chain) -> Chain:

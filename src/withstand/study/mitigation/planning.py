@@ -5,7 +5,7 @@ A search favours plans that are lucky on its draws, so each is confirmed on inde
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import partial
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from withstand.study.evaluate.baseline import Baseline
 from withstand.study.evaluate.simulator import SimulatedCase
 from withstand.study.evaluate.variant_outcome import (
     VariantOutcome,
+    has_risk,
     mean_loss,
     parts_of_mean,
     variant_outcome,
@@ -50,7 +51,7 @@ class VariantLoss(VariantOutcome):
 
 
 class PlanSummary(VariantLoss):
-    """Its outcome and loss are on the fresh draws of `seed`. `set` puts it into the study."""
+    """Its outcome and loss are from `simulations` with `seed`. `set` puts it into the study."""
 
     cost: float
     objects: list[PlannedObject]
@@ -58,6 +59,7 @@ class PlanSummary(VariantLoss):
     loss_in_search: float
     avoided_in_search: float
     seed: int
+    simulations: NotRequired[int]
 
 
 class CheapestPlan(PlanSummary):
@@ -249,7 +251,8 @@ class _Planner:
         changes = as_changes(_retrofits(self._settings, objects))
         seed = fresh_seeds(baseline.study.base.settings.seed)[attempt - 1]
         variant = varied(baseline.study, changes | {"seed": seed}, _KEY)
-        cases = baseline.run(variant, _KEY, f"checking plan {attempt}")
+        is_slow = self._is_guided and has_risk(baseline.cases)  # the loss is then not the tests'
+        cases = baseline.run(variant, _KEY, "checking the plan", drops_failed=is_slow)
         loss = mean_loss(cases, self._settings.indicator)
         return {
             "cost": self._search.cost(plan),
@@ -258,6 +261,7 @@ class _Planner:
             "loss_in_search": self._loss(plan),
             "avoided_in_search": self._loss(frozenset()) - self._loss(plan),
             "seed": seed,
+            "simulations": sum(len(simulated.results.simulations) for simulated in cases),
             "loss": loss.value,
             "standard_error": loss.error,
             **variant_outcome(cases, baseline.terms),

@@ -103,6 +103,7 @@ mitigation:  # the measures, their costs and the budget are invented
     Protect the piers against scour: {applies_to: {kind: bridge}, strength: 3, cost: 400000}
   budget: 50000000
   search_simulations: 60
+  effort: 100
   critical_objects: 0
 
 backdrop: {terrain: terrain.tif, rivers: rivers.gpkg, places: places.gpkg}
