@@ -113,11 +113,12 @@ def test_where_no_plan_passes_it_leads_with_what_the_budget_buys(shop):
         "budget": 400,
     }
     assert glance(shop, changes)[2] == (
-        "The best plan within the budget costs 300: “culvert” for ford. With it the expected loss "
-        "is 500 in a tested event (cost of repairs), against 1,000 today. In independent "
+        "The best plan within the budget costs 300: “culvert” for ford. With it the mean loss in "
+        "a tested event (cost of repairs) is 500, against 1,000 today. In independent "
         "simulations the system still fails on “cheap”. No plan was found that passes, even with "
         "all the candidate measures."
     )
+    assert "cheap 0% (today 0%), fast 100% (today 0%)." in render_report(shop.run(changes))
 
 
 def test_an_option_that_was_stopped_early_says_so(shop):

@@ -19,7 +19,8 @@ from withstand.report.page import gallery_of
 from withstand.study.output.results import Results
 from withstand.study.output.storage import write_atomically
 
-_CHART_INCHES, _MAP_INCHES, _DOTS_AN_INCH = (6.5, 4.0), (9.0, 7.0), 250
+_CHART_SIZE, _MAP_SIZE = (6.5, 4.0, 250), (9.0, 7.0, 150)
+"""Width and height in inches, and dots an inch. A map's terrain has no finer detail."""
 _FALLBACK_FONTS = (
     "Noto Sans CJK JP",
     "Microsoft YaHei",
@@ -41,12 +42,12 @@ class Saved(NamedTuple):
 def images_of(results: Results) -> dict[str, Callable[[], Figure]]:
     """Return, by its stable name, a function that draws each chart and each map."""
     images: dict[str, Callable[[], Figure]] = {
-        name: partial(_drawn, _CHART_INCHES, partial(draw_chart, titled))
+        name: partial(_drawn, _CHART_SIZE, partial(draw_chart, titled))
         for name, titled in gallery_of(results).figures.items()
     }
     for still in still_maps(results):
         images[file_name(_name_of(still), taken=images)] = partial(
-            _drawn, _MAP_INCHES, partial(_draw_map, still)
+            _drawn, _MAP_SIZE, partial(_draw_map, still)
         )
     return images
 
@@ -95,14 +96,14 @@ def _style() -> Any:
     )
 
 
-def _drawn(inches: tuple[float, float], draw: Callable[[Figure], None]) -> Figure:
+def _drawn(size: tuple[float, float, int], draw: Callable[[Figure], None]) -> Figure:
     with _style():
-        draw(figure := Figure(inches, layout="constrained"))
+        draw(figure := Figure(size[:2], dpi=size[2], layout="constrained"))
     return figure
 
 
 def _encoded(figure: Figure, kind: str) -> bytes:
     with _style():
         undated = {"Date": None} if kind == "svg" else {}
-        figure.savefig(content := io.BytesIO(), format=kind, dpi=_DOTS_AN_INCH, metadata=undated)
+        figure.savefig(content := io.BytesIO(), format=kind, metadata=undated)
     return content.getvalue()

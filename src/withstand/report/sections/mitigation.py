@@ -42,6 +42,7 @@ class PlanView:
     title: str
     summary: PlanSummary
     measures: list[Measure]
+    sentence: str
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,9 @@ def context(results: Results, gallery: Gallery) -> MitigationContext:
     written = results.provenance["study"]["mitigation"]["options"]
     options = list(ranked_options(mitigation).items())[:_MOST_OPTIONS]
     plans = [
-        PlanView(plan_title(name, plan), plan, measures_of(plan, results))
+        PlanView(
+            plan_title(name, plan), plan, measures_of(plan, results), _of_plan(name, plan, results)
+        )
         for name, plan in mitigation.get("plans", {}).items()
         if plan and plan["objects"]
     ]
@@ -83,7 +86,7 @@ def context(results: Results, gallery: Gallery) -> MitigationContext:
     ids += [critical["id"] for critical in mitigation["critical_objects"]]
     chart = None
     if len(mitigation.get("curve", ())) > 1:
-        caption = "The least loss found for each amount spent"
+        caption = "The least loss for each amount spent, in the search's simulations"
         chart = gallery.add("cost against loss", caption, _frontier(mitigation, unit, currency))
     return MitigationContext(
         summary=mitigation,
@@ -175,13 +178,10 @@ def _of_plan(name: str, plan: PlanSummary | None, results: Results) -> str:
             f"“{measure.name}” for {_whom(measure, results)}"
             for measure in measures_of(plan, results)
         ]
-        mitigation = summary["mitigation"]
-        now = wording.amount(mitigation["now"]["loss"], mitigation["unit"], summary["currency"])
         return (
             f"{plan_title(name, plan)} costs "
             f"{wording.amount(plan['cost'], MONEY, summary['currency'])}: {listing(measures, 4)}. "
-            f"With it the expected loss is {_loss(plan['loss'], summary)}, against {now} today."
-            f"{checked}"
+            f"{_loss_with(plan, summary)}{checked}"
         )
     if name != "cheapest":
         return "The budget buys nothing that helps."
@@ -189,6 +189,17 @@ def _of_plan(name: str, plan: PlanSummary | None, results: Results) -> str:
         cure = "Have the study run with more simulations, in the search and in the tests."
         return f"The search found no measures that are needed or that help.{checked} {cure}"
     return f"No mitigation measures are needed.{checked}"
+
+
+def _loss_with(plan: PlanSummary, summary: Summary) -> str:
+    mitigation = summary["mitigation"]
+    then, now = (
+        wording.amount(variant["loss"], mitigation["unit"], summary["currency"])
+        for variant in (plan, mitigation["now"])
+    )
+    loss = "expected annual loss" if mitigation["is_annual"] else "mean loss in a tested event"
+    which = "" if mitigation["indicator"] == "total_cost" else f" ({mitigation['label'].lower()})"
+    return f"With it the {loss}{which} is {then}, against {now} today."
 
 
 def _checked(plan: PlanSummary, summary: Summary) -> str:
