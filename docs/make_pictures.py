@@ -27,6 +27,7 @@ FIGURES = {
     "recovery.svg": ("valley", "test-median-service-missed-share"),
     "flood-frequency.svg": ("valley", "test-median-flood-frequency-storm"),
     "sensitivity.svg": ("valley", "test-median-sensitivity-repairs-floods"),
+    "plans.svg": ("valley", "mitigation-cost-against-loss"),
     "fn-curve.svg": ("district", "risk-grade-societal"),
     "corridor.svg": ("corridor", "corridors-main-line-earthquake-intensity-to-withstand"),
 }
@@ -65,6 +66,7 @@ def photograph_the_report(results):
         summary = page.locator("#summary").bounding_box()
         screen = {"x": 0, "y": 0, "width": 1300, "height": summary["y"] + summary["height"] + 8}
         save_png(page.screenshot(clip=screen), "report.png")
+        page.set_viewport_size({"width": 1600, "height": 900})
         page.fill(".map-search", costliest["id"].item())
         page.press(".map-search", "Enter")
         page.click(".map-whole")
