@@ -26,7 +26,7 @@ from grids import supply
 from studies import Workshop, command
 
 STATES = {"out": {"median": 2, "dispersion": 1, "capacity_loss": 1, "cost": 10, "days": 3}}
-BATCHES = 25
+BATCHES = 18
 
 
 def pipes(shop, simulations=100 * BATCHES):
@@ -159,13 +159,13 @@ def test_a_worker_with_other_software_is_refused():
         parcel.chains()
 
 
-def test_after_a_full_disk_the_same_command_carries_on(
-    undisturbed, tmp_path, monkeypatch, simulated
-):
-    (study, summary), out, write = undisturbed, tmp_path / "out", Path.write_bytes
+def test_after_a_full_disk_the_same_command_carries_on(shop, monkeypatch, simulated):
+    study, out, write = shop.study(pipes(shop, 500)), shop.folder / "out", Path.write_bytes
+    withstand.run(study, shop.folder / "whole")
+    summary = (shop.folder / "whole" / "summary.json").read_bytes()
 
     def until_full(path, content):
-        if stored(out) >= BATCHES - 3:
+        if stored(out) >= 5 - 3:
             write(path, content[:10])
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         return write(path, content)

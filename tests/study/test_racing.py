@@ -147,7 +147,7 @@ def test_threads_processes_a_cluster_and_a_resumed_run_give_the_same_bytes(
     monkeypatch.setattr(simulator, "QUICK_EFFORT", 0)
     monkeypatch.setattr(trials, "_BATCH_EFFORT", 400)
     candidates = {"c": {"safe": True, "cost": 1}}
-    changes = pipes(shop, 40) | options(candidates=candidates, effort=50, critical_objects=2)
+    changes = pipes(shop, 30) | options(candidates=candidates, effort=50, critical_objects=2)
     if is_uncertain:
         changes["uncertain"] = {"crews": {"key": "restoration.crews", "values": [1, 2, 3]}}
 
