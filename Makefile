@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS ?= traffic rain_to_cost sites supply earthquakes reliability options scaling stages report \
+BENCHMARKS ?= whole_studies traffic rain_to_cost sites supply earthquakes reliability scaling stages report \
 	map_tiles netcdf_steps uncertain margins water access power cyclones
 LOWEST_TESTS := tests/test_first_runs.py tests/formats/vector/test_layer_formats.py tests/core/test_datums.py
 UV := UV_NATIVE_TLS=1 $(BIN)/uv
@@ -46,9 +46,19 @@ lint: .venv/.has-all+dev
 
 bench: export PANDAPOWER_PYTHON := .venv-pandapower/bin/python
 bench: export WNTR_PYTHON := .venv-wntr/bin/python
+bench: export RELEASE_PYTHON := $(CURDIR)/.venv-release/bin/python
 bench: .venv/.has-all+bench $(if $(filter water,$(BENCHMARKS)),.venv-wntr/.ready) \
-	$(if $(filter power,$(BENCHMARKS)),.venv-pandapower/.ready)
+	$(if $(filter power,$(BENCHMARKS)),.venv-pandapower/.ready) \
+	$(if $(filter whole_studies,$(BENCHMARKS)),.venv-release/.ready)
 	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit; done
+
+# The first release, with the libraries that it pinned.
+.venv-release/.ready:
+	$(PYTHON) -m venv .venv-release
+	git archive --prefix=source/ 8f41e17 | tar -x -C .venv-release
+	.venv-release/bin/pip install --quiet --constraint .venv-release/source/constraints.txt \
+		.venv-release/source
+	@touch $@
 
 # WNTR is a peer for one benchmark, and brings another EPANET, so it is kept apart.
 .venv-wntr/.ready:

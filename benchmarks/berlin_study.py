@@ -1,4 +1,4 @@
-"""An invented flood on 300 roads of the TNTP network Berlin-Center, as files that a release reads."""
+"""An invented flood on 300 roads of the TNTP network Berlin-Center."""
 
 import os
 from pathlib import Path

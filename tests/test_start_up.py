@@ -29,6 +29,7 @@ UNUSED = """
     withstand.systems.roads.networks.from_osm withstand.study.mitigation withstand.study.sweeps
 """.split()
 ONLY_TO_RUN = """
+    scipy.sparse scipy.special scipy.linalg scipy.spatial
     plotly jinja2 pyogrio filelock withstand.report.page withstand.report.sections
     withstand.report.maps withstand.study.evaluate withstand.study.output.storage
 """.split()

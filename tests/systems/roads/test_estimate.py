@@ -52,16 +52,21 @@ STUDY = {
 }
 
 
-def write_town(folder, seed, reach=SIDE):
-    """Write an invented, congested grid of one-way links, with trips of at most `reach` blocks."""
+def write_town(folder, seed, reach=SIDE, instant=0.0):
+    """Write an invented, congested grid of one-way links, with trips of at most `reach` blocks.
+
+    The share `instant` of the links takes no time.
+    """
     random = np.random.default_rng(seed)
     number = 1 + random.permutation(SIDE * SIDE).reshape(SIDE, SIDE)
     tails = np.append(number[:, :-1], number[:-1])
     heads = np.append(number[:, 1:], number[1:])
     ends = list(zip(np.append(tails, heads), np.append(heads, tails), strict=True))
+    ends += ends[::9]  # some are doubled
+    minutes = random.uniform(0.5, 2, len(ends)) * (random.random(len(ends)) >= instant)
     links = [
-        f"{tail} {head} {random.integers(150, 600)} 1 {random.uniform(0.5, 2):.4f} 0.15 4 0 0 1 ;"
-        for tail, head in ends + ends[::9]  # some are doubled
+        f"{tail} {head} {random.integers(150, 600)} 1 {time:.4f} 0.15 4 0 0 1 ;"
+        for (tail, head), time in zip(ends, minutes, strict=True)
     ]
     head = f"<NUMBER OF ZONES> {ZONES}\n<NUMBER OF NODES> {SIDE**2}\n<FIRST THRU NODE> 1\n"
     head += f"<NUMBER OF LINKS> {len(links)}\n<END OF METADATA>\n"
@@ -199,3 +204,24 @@ def test_corridors_change_no_result(tmp_path, monkeypatch, seed):
     assert narrowest < 0.3 * nodes
     assert whole[:, 1].max() > 0
     assert within == pytest.approx(whole, rel=1e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_each_node_stays_after_its_parent_where_links_take_no_time(tmp_path, seed):
+    study = withstand.load_study(write_town(tmp_path, seed, instant=0.3), set={"objects": None})
+    intact = study.resolved.base.settings.system.load(Key("system"), Notes())._intact
+    arcs, random = np.arange(len(intact.flow)), np.random.default_rng(seed)
+    behaviour = traffic.Behaviour(1.0, 1.0, 1.0, 0.5, 1e-8)
+    solver = traffic.TrafficSolver(
+        traffic.Traffic(intact, behaviour, arcs, (arcs, arcs), len(arcs), [])
+    )
+    origins = solver._state.origins
+
+    def check_order(step, flow):
+        place = np.argsort(origins.order, axis=1)
+        of_parent = np.take_along_axis(place, intact.graph.tail[origins.parent], axis=1)
+        assert (of_parent < place)[origins.parent >= 0].all()
+
+    left = random.choice([0.0, 0.5, 1.0], (2, 300), p=[0.1, 0.3, 0.6])
+    steps = Steps(np.arange(0, 301, 5), random.choice(arcs, 300), *left)
+    assert solver.respond(steps, check_order).gaps.max() <= 1e-8

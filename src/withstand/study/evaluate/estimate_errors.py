@@ -14,13 +14,15 @@ _FEWEST_TO_COMPARE = 30
 _CURE = "`system.states: exact` solves every state"
 
 
-class EstimateError(TypedDict, total=False):
+class ErrorOfEstimate(TypedDict, total=False):
     """Where the system's states were estimated: how far that may have moved an indicator's mean."""
 
     estimate_error: float
 
 
-def estimate_error(name: str, branches: Iterable[tuple[float, SimulationResults]]) -> EstimateError:
+def estimate_error(
+    name: str, branches: Iterable[tuple[float, SimulationResults]]
+) -> ErrorOfEstimate:
     """Return an indicator's entry in the summary, from one test or from weighted branches."""
     error = sum(weight * _errors_of_means(results).get(name, 0.0) for weight, results in branches)
     return {"estimate_error": error} if error else {}

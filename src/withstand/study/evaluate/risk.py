@@ -29,6 +29,7 @@ from withstand.simulation.cascades import CHAIN
 from withstand.simulation.indicators import TOTAL_COST
 from withstand.study.conditions import Risk
 from withstand.study.evaluate.baseline import Baseline
+from withstand.study.evaluate.estimate_errors import ErrorOfEstimate, estimate_error
 from withstand.study.evaluate.grading import RiskGrades, branches_of, grades_of, withhold_grades
 from withstand.study.evaluate.sensitivity import VarianceShares, drawn_inputs, variance_shares
 from withstand.study.evaluate.simulator import SimulatedCase
@@ -46,7 +47,7 @@ _KEY = Key("risk")
 _MOST_CHAINS = 20
 
 
-class AnnualIndicator(AnnualFigures, VarianceShares):
+class AnnualIndicator(AnnualFigures, VarianceShares, ErrorOfEstimate):
     """An indicator's annual risk."""
 
     label: str
@@ -140,9 +141,17 @@ def risk_results(
     uncertain = next(filter(None, (case.uncertainty_summary() for case in cases)), None)
     shares = variance_shares(rows, drawn_inputs(rows, uncertain), measures, is_annual=True)
     indicators: dict[str, AnnualIndicator] = {}
+    results = [simulated.results for simulated in cases]
     for name, measure in measures.items():
         figures = annual_figures(name, branches, penalised.get(name))
-        indicators[name] = {"label": measure.label, "unit": measure.unit, **figures, **shares[name]}
+        error = estimate_error(name, zip(branches.ensemble.weights.tolist(), results, strict=True))
+        indicators[name] = {
+            "label": measure.label,
+            "unit": measure.unit,
+            **figures,
+            **shares[name],
+            **error,
+        }
     units = _intensity_units(first, branches)
     objects = _objects(cases, branches.ensemble.weights, _object_grades(risk, grades, branches))
     worst = objects[objects["annual_cost"] > 0].nlargest(WORST_LISTED, "annual_cost")

@@ -16,7 +16,7 @@ from withstand.hazards.kinds import HazardFacts
 from withstand.simulation.cascades import CHAIN
 from withstand.simulation.execution.batch_result import SolverStats
 from withstand.study.conditions import Scenario, StressTest
-from withstand.study.evaluate.estimate_errors import EstimateError, estimate_error
+from withstand.study.evaluate.estimate_errors import ErrorOfEstimate, estimate_error
 from withstand.study.evaluate.margins import MarginSummary, margins_of
 from withstand.study.evaluate.sensitivity import (
     Sensitivity,
@@ -34,7 +34,7 @@ from withstand.study.uncertain.inputs import UncertaintySummary
 WORST_LISTED, _FEW_EVENTS = 10, 100
 
 
-class IndicatorSummary(Statistics, VarianceShares, EstimateError):
+class IndicatorSummary(Statistics, VarianceShares, ErrorOfEstimate):
     """The distribution of one indicator over the simulations."""
 
     label: str

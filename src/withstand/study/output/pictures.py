@@ -44,8 +44,9 @@ def intensity_picture(name: str, unit: str, grid: Floats, colour: Colour) -> Int
     thirds = [float(f"{level:.2g}") for level in np.linspace(grid.min(), grid.max(), 4)[1:3]]
     if grid.min() > levels[0] and thirds[0] < thirds[1]:  # as for wind, which is nowhere low
         levels = thirds
-    opacity = np.where(grid > 0, np.array(_OPACITIES)[np.digitize(grid, levels)], 0)
-    image = _png(np.array([*(np.full(grid.shape, level) for level in colour), opacity]))
+    shade = np.where(grid > 0, 1 + np.digitize(grid, levels), 0)
+    palette = [(*colour, opacity) for opacity in (0, *_OPACITIES)]
+    image = _png(shade[None], dict(enumerate(palette)))
     return IntensityPicture(
         intensity=name,
         unit=unit,

@@ -3,13 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from withstand.core import coordinates
 from withstand.core.arrays import Floats, Integers, sum_by
 from withstand.core.errors import Key, listing, refuse
+from withstand.core.lazy import lazy_imports
 from withstand.core.notes import Notes, counted
 from withstand.core.system import SystemFacts
 from withstand.systems.roads.damaged import solve_intact
@@ -20,6 +21,16 @@ from withstand.systems.roads.equilibrium.pairs import forget_pairs
 from withstand.systems.roads.equilibrium.state import UNREACHABLE, Loads, State, empty_state
 from withstand.systems.roads.network import CONNECTOR, FERRY, Network
 
+with lazy_imports():
+    from scipy.sparse import csr_array
+
+
+class _SparseRows(NamedTuple):
+    values: Floats
+    columns: Integers
+    first: Integers
+    shape: tuple[int, ...]
+
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
@@ -28,13 +39,19 @@ class Assignment:
     arcs: Arcs
     graph: Graph
     loads: Loads
-    flow_by_origin: csr_array
+    flow_rows: _SparseRows
     stranded: Floats
     """Trips that have no route."""
     shortest: Floats
     parent: Integers
     order: Integers
     gap: float
+
+    @cached_property
+    def flow_by_origin(self) -> csr_array:
+        """Made on first use, so that a check of a study need not import SciPy."""
+        values, columns, first, shape = self.flow_rows
+        return csr_array((values, columns, first), shape=shape)
 
     @cached_property
     def _corridors(self) -> IntactCorridors | None:
@@ -105,14 +122,14 @@ def assign(
     return Assignment(arcs, graph, loads, sparse, stranded, shortest, parent, order, reached)
 
 
-def _sparse_rows(flow: Floats) -> csr_array:
+def _sparse_rows(flow: Floats) -> _SparseRows:
     """Convert row by row, as converting all at once needs several times the result's memory."""
     first = np.cumsum([0] + [int(np.count_nonzero(origin_flow)) for origin_flow in flow])
     columns, values = np.zeros(first[-1], np.int32), np.zeros(first[-1])
     for row, origin_flow in enumerate(flow):
         used = columns[first[row] : first[row + 1]] = np.flatnonzero(origin_flow)
         values[first[row] : first[row + 1]] = origin_flow[used]
-    return csr_array((values, columns, first.astype(np.int32)), shape=flow.shape)
+    return _SparseRows(values, columns, first.astype(np.int32), flow.shape)
 
 
 def timed_arcs(network: Network, added_hours: Floats | None = None) -> Arcs:

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from withstand.core.arrays import Flags, Floats, Integers, group_rows
 
@@ -89,11 +87,15 @@ def reduce_graph(arcs: Arcs, origins: Integers, destinations: Integers, ends_onl
 
 
 def _reached(tail: Integers, head: Integers, starts: Integers, nodes: int) -> Flags:
-    rows = np.concatenate([tail, np.full(len(starts), nodes)])
-    columns = np.concatenate([head, starts])
-    matrix = csr_array((np.ones(len(rows)), (rows, columns)), shape=(nodes + 1, nodes + 1))
+    """Search the graph by hand: SciPy's search takes longer to import than this does to run."""
+    order = np.argsort(tail)
+    first = np.searchsorted(tail[order], np.arange(nodes + 1)).tolist()
+    heads, waiting = head[order].tolist(), starts.tolist()
     reached = np.zeros(nodes + 1, dtype=bool)
-    reached[breadth_first_order(matrix, nodes, return_predecessors=False)] = True
+    while waiting:
+        if not reached[node := waiting.pop()]:
+            reached[node] = True
+            waiting += heads[first[node] : first[node + 1]]
     return reached
 
 
