@@ -21,7 +21,7 @@ Gains = Callable[[Plan], Floats]
 _STEP = 0.4
 """The share of all the gains in sight that one step of a guided search adds."""
 _CLOSE = 0.03
-"""A guided search bisects its last step down to this share of the plan's cost."""
+"""A guided search tries no plan for the sake of a smaller share of the cost than this."""
 _FEW = 24
 """With no more candidates than this left, they are ranked again after every removal."""
 
@@ -155,7 +155,8 @@ class GuidedSearch:
             else:
                 failing = middle
         plan = start.union(added)
-        for candidate in sorted(added, key=lambda candidate: -self._costs[candidate]):
+        dear = [candidate for candidate in added if self._costs[candidate] >= close]
+        for candidate in sorted(dear, key=lambda candidate: -self._costs[candidate]):
             plan = plan - {candidate} if self._can_go_on() and passes(plan - {candidate}) else plan
         return plan
 
