@@ -102,7 +102,7 @@ def test_a_budget_for_auto_is_not_ignored_on_a_fixed_count(shop):
 
 
 def test_auto_errs_no_more_often_than_it_promises_over_many_seeds(shop):
-    changes = automatic(shop, 1 - chance(1) + 1e-4)
+    changes = automatic(shop, 1 - chance(1) + 1e-4) | {"margin_budget": 0}
     verdicts = [shop.run(changes | {"seed": seed}, workers=1).verdict for seed in range(40)]
     assert verdicts.count("pass") <= binom.ppf(0.99, 40, 0.025)
 
