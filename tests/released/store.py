@@ -14,5 +14,6 @@ if __name__ == "__main__":
         results = study.with_name("results")
         if not results.exists():
             print(study.parent.name, withstand.run(study, results))
-            (results / "report.html").unlink()  # it is large, and the tests draw it anew
+            for drawn in ("report.html", "report-tables.xlsx"):  # the tests draw these anew
+                (results / drawn).unlink()
             shutil.rmtree(results / ".batches")
