@@ -7,10 +7,13 @@ those methods exist; a version of Numba without them works in its usual way.
 import gc
 from typing import Any
 
-from numba.core import caching, codegen, compiler
+from numba.core import caching, codegen, compiler, config
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 from numba.core.types.misc import unliteral
+
+_LEVEL = "OPT"
+"""The level of optimisation, in a configuration that Numba fills in as it runs."""
 
 
 def _has(owner: object, *names: str) -> bool:
@@ -23,6 +26,15 @@ class _CalleeLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
     Numba optimises each function and makes machine code for it, then links it into each caller and
     does both again. The traffic solver is six calls deep. Here both are left to the last caller.
     """
+
+    def _optimize_functions(self, module: Any) -> None:
+        """Tidy the code just enough to make it small. One thread compiles at a time."""
+        level = getattr(config, _LEVEL)
+        setattr(config, _LEVEL, min(level, 1))
+        try:
+            super()._optimize_functions(module)
+        finally:
+            setattr(config, _LEVEL, level)
 
     def _optimize_final_module(self) -> None:
         pass

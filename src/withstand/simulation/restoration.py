@@ -33,7 +33,7 @@ _Entry = Annotated[_Name | Annotated[Match, Tag("[match]")], _Expected]
 
 
 class RestorationSettings(Settings):
-    """Repairs start when the hazard ends. An object is whole when its job ends."""
+    """Repairs start when the hazard ends. An object is fully repaired when its job ends."""
 
     crews: Count | None = None
     """How many jobs can run at once; by default all."""

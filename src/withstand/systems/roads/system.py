@@ -154,7 +154,7 @@ def _give_up_hours(value: object) -> float | str:
 
 
 class RoadsSettings(SystemSettings):
-    """A road network, with its traffic at user equilibrium in every state."""
+    """A road network, with its traffic at user equilibrium from the event to the last repair."""
 
     kind: Literal["roads"]
     """Names this kind of system."""
