@@ -340,3 +340,44 @@ def test_the_tracks_of_cyclones_as_a_frame(tmp_path):
         read_tracks(tmp_path / f"a.{end}", Notes()).tracks for end in ("csv", "parquet")
     )
     np.testing.assert_array_equal(track.fixes, twin.fixes)
+
+
+def test_nothing_may_name_the_rows_of_a_frame_without_ids(keys):
+    roads = gpd.GeoDataFrame({"highway": ["primary"]}, geometry=[ROAD], crs=2056)
+    zones = gpd.GeoDataFrame(geometry=list(shapely.points(ROAD.coords)), crs=2056)
+    trips = pd.DataFrame({"origin": [1], "destination": [2], "trips": [5]})
+    with pytest.raises(withstand.StudyError, match="could mean a row or a label of its index"):
+        withstand.assign(roads, {"file": trips, "zones": zones})
+    named = zones.set_axis(pd.Index([2, 1], name="id"))
+    flows = withstand.assign(roads, {"file": trips, "zones": named}).flows
+    assert flows["flow"].tolist() == [0, 5]
+
+    objects = pd.DataFrame({"id": ["ford"], "link": [1]})
+    changes = {"system.network": roads, "system.demand": None, "objects": objects}
+    assert "names links, but the network has no ids" in refusal(keys, **changes)
+
+
+@pytest.mark.parametrize("axes", [("destination", "origin"), ("to_zone", "from_zone"), ("D", "O")])
+def test_a_matrix_whose_axes_are_named_the_other_way_round_is_refused(keys, axes):
+    matrix = pd.DataFrame([[0, 0], [500, 0]], [1, 2], [1, 2])
+    matrix = matrix.rename_axis(index=axes[0], columns=axes[1])
+    with pytest.raises(withstand.StudyError, match="give its transpose"):
+        withstand.assign(keys["system"]["network"], matrix)
+    assert withstand.assign(keys["system"]["network"], matrix.T).flows["flow"].tolist() == [500, 0]
+
+
+def test_what_is_nearly_an_input_is_told_what_to_give(keys):
+    network, matrix = keys["system"]["network"], pd.DataFrame([[0, 5], [0, 0]], [1, 2], [1, 2])
+    calls = {
+        "has been read already": (
+            withstand.assign,
+            withstand.load_network(network),
+            matrix,
+        ),
+        "a DataFrame that names the zones": (withstand.assign, network, matrix.to_numpy()),
+        "levels of its index with no name": (withstand.assign, network, matrix.stack()),
+        "is a Study; expected a path": (withstand.load_study, withstand.load_study(keys)),
+    }
+    for message, (function, *arguments) in calls.items():
+        with pytest.raises(withstand.StudyError, match=message):
+            function(*arguments)

@@ -24,6 +24,7 @@ Reason = Literal[
     "height_above_sea",
     "length_contradicts_geometry",
     "column_not_read",
+    "bridge_merged_with_road",
     "too_little_demand",
     "trips_without_route",
     "demand_not_met",

@@ -16,6 +16,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 FOLDER = "dataframes"
+NEEDS_IDS = (
+    "a number could mean a row or a label of its index; give it a column `id`, "
+    "or name the index with rename_axis('id')"
+)
+"""Why nothing may refer to the rows of a frame that has no ids."""
 _HELD: "weakref.WeakValueDictionary[str, Snapshot]" = weakref.WeakValueDictionary()
 """By reference, the snapshots that some study in this process still holds."""
 _LOCK = threading.RLock()
@@ -73,6 +78,11 @@ class Snapshot:
 def snapshot_named(value: object) -> Snapshot | None:
     """Return the snapshot that a value of a study refers to, if it refers to one."""
     return _HELD.get(value) if isinstance(value, str) else None
+
+
+def is_snapshot(path: Path) -> bool:
+    with _LOCK:
+        return any(snapshot.path == path for snapshot in _HELD.values())
 
 
 def _remove(root: Path, owner: int) -> None:

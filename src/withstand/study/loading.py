@@ -93,6 +93,8 @@ def load_study(
     Raises `StudyError`, with every problem found, if the study cannot be used.
     """
     notes, inputs = Notes(), PythonInputs()
+    if not isinstance(path, Mapping | str | os.PathLike):
+        raise refuse(_MAPPING, f"is a {type(path).__name__}; expected a path, or a mapping of keys")
     if isinstance(path, Mapping):
         keep_proj_offline()
         given, place = None, Path.cwd() / _MAPPING

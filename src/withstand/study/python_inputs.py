@@ -60,6 +60,8 @@ class PythonInputs:
                 return {_scalar(n): copied(x, key / n, depth + 1) for n, x in value.items()}
             if isinstance(value, Set):
                 value = sorted(value, key=str)
+            if _is_network(key) and isinstance(value, tuple) and any(map(_is_edges, value)):
+                raise refuse(key, "is a graph's nodes and edges; expected the edges alone")
             if isinstance(value, list | tuple | range) or np.ndim(value) > 0:
                 return [copied(x, key / n, depth + 1) for n, x in enumerate(value)]
             return _scalar(value)

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import numbers
+import re
 from collections import Counter
 from collections.abc import Mapping, Set
 from decimal import Decimal
@@ -25,12 +26,17 @@ from withstand.core.snapshots import Content
 from withstand.formats.limits import check_cells
 
 _EXACT_IN_A_FLOAT = 2**53
+_ORIGIN, _DESTINATION = re.compile(r"orig|(from|o)(_|$)"), re.compile(r"dest|(to|d)(_|$)")
+"""How the name of a matrix's axis may start."""
 
 
 def parquet_of(frame: pd.DataFrame | pd.Series, place: str, *, as_table: bool = False) -> Content:
     """Return a copy of a frame's values. `as_table` writes any geometry as text (WKT)."""
     if isinstance(frame, pd.Series):
         name = "geometry" if isinstance(frame, gpd.GeoSeries) else "value"
+        if name == "value" and frame.index.nlevels > 1 and None in frame.index.names:
+            cure = "name them, as with rename_axis(['origin', 'destination'])"
+            raise refuse(place, f"has levels of its index with no name; {cure}")
         frame = frame.to_frame(name if frame.name is None else frame.name)
     check_cells(len(frame), len(frame.columns), place)
     columns = _columns(frame, place)
@@ -54,6 +60,10 @@ def _columns(frame: pd.DataFrame, place: str) -> dict[str, pd.Series]:
     """Return the levels of the index that say something, and then the columns."""
     if frame.columns.nlevels > 1:
         raise refuse(place, "has several levels of column names; expected one name for each column")
+    down, across = (str(axis.name).lower() for axis in (frame.index, frame.columns))
+    if frame.columns.name and (_DESTINATION.match(down) or _ORIGIN.match(across)):
+        problem = "has its origins across and its destinations down"
+        raise refuse(place, f"{problem}; expected the opposite, so give its transpose, `.T`")
     names = as_ids(frame.columns).tolist()
     for name, count in Counter(names).items():
         if count > 1:

@@ -138,6 +138,10 @@ def solve(
 def _reading(
     given: Mapping[str, object], changes: Mapping[str, object], place: str, notes: Notes
 ) -> Iterator[Document]:
+    if isinstance(given["network"], RoadNetwork):
+        raise refuse("network", "has been read already; expected what `load_network` was given")
+    if isinstance(given.get("demand"), np.ndarray):
+        raise refuse("demand", "is an array; expected a DataFrame that names the zones, or a path")
     keep_proj_offline()
     inputs = PythonInputs()
     document = inputs.plain(given, notes)

@@ -105,6 +105,7 @@ class Network:
     """Whether the study accepts lengths that contradict the coordinates."""
     node_ids_may_shift: bool = False
     """Whether its nodes are numbered n1, n2, ... in a way that depends on the road rules."""
+    is_frame_without_ids: bool = False
 
     @cached_property
     def is_road(self) -> Flags:

@@ -18,11 +18,12 @@ from withstand.core.arrays import (
     group_rows,
     position_in_group,
 )
-from withstand.core.errors import Problems, listing, nearest
+from withstand.core.errors import Problems, listing, nearest, refuse
 from withstand.core.ids import as_ids
 from withstand.core.notes import Notes, counted
 from withstand.core.objects import Objects
 from withstand.core.packed import MERGED_IDS, pack_ids, rows_of_merged_ids, tag_column
+from withstand.core.snapshots import NEEDS_IDS
 from withstand.core.system import ObjectRows
 from withstand.systems.roads.network import BRIDGE, SECTION, TUNNEL, Network
 from withstand.systems.roads.networks.topology import cut, joined
@@ -247,6 +248,8 @@ def _check_targets(listed: ObjectRows, network: Network) -> None:
     problems = Problems()
     for column, noun in (("link", "link"), ("other_direction", "link"), ("node", "node")):
         names = _cells(listed.table, column)
+        if noun == "link" and network.is_frame_without_ids and any(names):
+            raise refuse(listed.name, f"names links, but the network has no ids, so {NEEDS_IDS}")
         known = network.links_named if noun == "link" else network.node_named
         unknown = [row for row, name in enumerate(names) if name and name not in known]
         for row in unknown[:_MOST_PROBLEMS]:

@@ -145,3 +145,28 @@ def test_any_graph_with_coordinates_will_do():
         withstand.assign(graph, graph)
     with pytest.raises(withstand.StudyError, match="no edges"):
         withstand.load_network(nx.MultiDiGraph())
+
+
+def test_a_bridge_that_is_merged_with_road_withholds_a_pass(extract, shop):
+    graph = ox.graph_from_xml(extract({11: ([2, 3], "highway=primary bridge=yes")}))
+    changes = {
+        "system.network": graph,
+        "system.demand": pd.DataFrame({"origin": [1], "destination": [4], "trips": [10]}),
+        "objects": pd.DataFrame({"id": ["ford"], "link": ["3-4-0"]}),
+        "stress_tests.test.criteria": {
+            "cost": {"limits": {"traffic_cost": 5e4}, "probability": 0.9}
+        },
+    }
+    summary = withstand.run(withstand.load_study(shop.study(), set=changes)).summary
+    assert summary["verdict"] == "undecided"
+    assert [doubt["reason"] for doubt in summary["withheld"]] == ["bridge_merged_with_road"]
+    changes["accepted"] = {"bridge_merged_with_road": "It lies above any flood."}
+    assert withstand.run(withstand.load_study(shop.study(), set=changes)).verdict == "pass"
+
+
+def test_a_graph_that_has_lost_its_directions_or_is_in_two_tables_is_refused(extract):
+    graph = ox.graph_from_xml(extract(), simplify=False)
+    with pytest.raises(withstand.StudyError, match="has no direction"):
+        withstand.load_network(graph.to_undirected())
+    with pytest.raises(withstand.StudyError, match="expected the edges alone"):
+        withstand.load_network(ox.graph_to_gdfs(graph))

@@ -57,7 +57,7 @@ def load_demand(
     assert settings.file is not None
     zones = network_zones(network)
     if settings.zones is not None:
-        zones, network = read_zones(settings.zones, network, notes)
+        zones, network = read_zones(settings.zones, network, notes, named_by_trips=True)
     trips = _read_trips(settings.file, settings, zones, network, key, notes)
     return between_nodes(trips, factor, network, settings.file.name, notes), network
 

@@ -10,6 +10,7 @@ from withstand.core.arrays import Floats, Integers, Items
 from withstand.core.errors import listing, refuse
 from withstand.core.ids import as_ids
 from withstand.core.notes import Notes
+from withstand.core.snapshots import NEEDS_IDS, is_snapshot
 from withstand.formats.limits import MOST_MATRIX_ZONES
 from withstand.formats.tabular.tables import Table
 from withstand.formats.vector.layers import (
@@ -73,7 +74,9 @@ def zones_or_nodes(named: set[str], network: Network, place: str, notes: Notes) 
     return node_zones(network)
 
 
-def read_zones(file: ZoneFile, network: Network, notes: Notes) -> tuple[Zones, Network]:
+def read_zones(
+    file: ZoneFile, network: Network, notes: Notes, *, named_by_trips: bool = False
+) -> tuple[Zones, Network]:
     """Return the zones, and the network with the nodes and connectors that they need."""
     path, headings = file.file, (*_ID_NAMES, "node", "node_id", *X_NAMES, "population")
     content = read_table_or_layer(file, file.sheet, headings, notes)
@@ -83,6 +86,10 @@ def read_zones(file: ZoneFile, network: Network, notes: Notes) -> tuple[Zones, N
     if not len(table):
         raise refuse(path.name, "has no zones")
     ids = _zone_ids(table, file.id, notes)
+    if ids is None:
+        if named_by_trips and is_snapshot(path):
+            raise refuse(table.name, f"has no ids for the trips to name, so {NEEDS_IDS}")
+        ids = as_ids(range(1, len(table) + 1))
     node_column = table.find("node", "node_id")
     if layer is not None and node_column:
         notes.warn(path.name, f"its zones are placed by their shapes, not by '{node_column}'")
@@ -106,17 +113,18 @@ def read_zones(file: ZoneFile, network: Network, notes: Notes) -> tuple[Zones, N
     return Zones(ids, access, f"a zone of {path.name}", table), network
 
 
-def _zone_ids(table: Table, named: str | None, notes: Notes) -> Items:
+def _zone_ids(table: Table, named: str | None, notes: Notes) -> Items | None:
+    """Return their ids, or None if they are to be numbered."""
     if named is not None:
         return table.ids(table.require(named), unique=True)
     column = table.find(*_ID_NAMES, "node", "node_id")
     if column is None:
         notes.assume(table.name, "has no column of names, so its zones count from 1")
-        return as_ids(range(1, len(table) + 1))
+        return None
     if column not in _SURE_ID_NAMES and len(set(table.texts(column)) - {""}) < len(table):
         finding = f"its column '{column}' has blanks or repeats, so its zones count from 1"
         notes.warn(table.name, f"{finding}; name a better column with `id`")
-        return as_ids(range(1, len(table) + 1))
+        return None
     notes.assume(table.name, f"zones are named by the column '{column}'")
     return table.ids(column, unique=True)
 

@@ -13,6 +13,7 @@ from withstand.core.arrays import Flags, Floats, Integers, Items, sum_by
 from withstand.core.errors import listing, refuse
 from withstand.core.ids import as_ids
 from withstand.core.notes import Notes, counted
+from withstand.core.snapshots import is_snapshot
 from withstand.formats.tabular.tables import Table
 from withstand.formats.vector.layers import LINES, read_layer
 from withstand.systems.roads.network import BRIDGE, CONNECTOR, FERRY, SECTION, Network, Nodes
@@ -112,6 +113,8 @@ def from_lines(settings: NetworkSettings, notes: Notes) -> Network:
         cure = "raise `snap_m` if they should be"
         note_near_misses(network, cure, notes, ends_only=settings.split is False)
     note_loose_ferries(network, notes)
+    if is_snapshot(settings.file):
+        return replace(network, is_frame_without_ids=not columns.id)
     return _also_by_number(network, rows) if columns.id == "osm_id" else network
 
 

@@ -7,6 +7,8 @@ one link of them, so that an object may name either and each direction keeps its
 import math
 import re
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -38,6 +40,10 @@ def lines_of_graph(graph: Any, place: str, notes: Notes) -> gpd.GeoDataFrame:
         listed = ((u, v, 0, data) for u, v, data in graph.edges(data=True))
     edges = []
     for u, v, key, data in listed:
+        has_direction = graph.is_directed() or {"from", "to"} <= data.keys()
+        if not has_direction and _words(data.get("oneway")) - {"false", "no", "0", ""}:
+            problem = f"is undirected, so the one-way road between {u} and {v} has no direction"
+            raise refuse(place, f"{problem}; expected the directed graph")
         edge = _edge(u, v, key, data, is_directed=graph.is_directed())
         if edge.get("geometry") is None:
             ends = (_point(graph.nodes[node], node, place) for node in (edge["u"], edge["v"]))
@@ -115,21 +121,22 @@ def _settle_directions(edges: list[_Edge], place: str, notes: Notes) -> None:
 
 
 def _note_merged_ways(edges: list[_Edge], place: str, notes: Notes) -> None:
-    """Warn where OSMnx's simplifying has lost which part of an edge is of which kind."""
+    """Report where OSMnx's simplifying has lost which part of an edge is of which kind."""
 
-    def warn(merged: list[_Edge], what: str, taken: str) -> None:
+    def report(say: Callable[[str, str], None], merged: list[_Edge], what: str, taken: str) -> None:
         if names := [edge["id"] for edge in merged]:
             problem = f"{counted(len(names), 'edge')} may join {what} ({listing(names, 4)})"
             cure = "give the graph unsimplified, or simplify it with edge_attrs_differ=['osmid']"
-            notes.warn(place, f"{problem}, and all of each is {taken}; {cure}")
+            say(place, f"{problem}, and all of each is {taken}; {cure}")
 
     merged = [edge for edge in edges if len(_words(edge.get("osmid"))) > 1]
     for kind in (BRIDGE, TUNNEL):
         off_ground = [edge for edge in merged if _words(edge.get(kind)) - {"no"}]
-        warn(off_ground, f"a {kind} with road on the ground", f"taken as a {kind}")
+        withhold = partial(notes.withhold, "bridge_merged_with_road")
+        report(withhold, off_ground, f"a {kind} with road on the ground", f"taken as a {kind}")
     classes = [_words(edge.get("highway")) for edge in merged]
     is_mixed = [names & NOT_FOR_CARS and names & TRAVELLED_IN_OSM for names in classes]
-    warn([*compress(merged, is_mixed)], "a road with a path", "taken as a path")
+    report(notes.warn, [*compress(merged, is_mixed)], "a road with a path", "taken as a path")
 
 
 def _lines(edges: list[_Edge], crs: object, place: str, notes: Notes) -> gpd.GeoDataFrame:
