@@ -103,7 +103,7 @@ def kampen(folder):
 
 def berlin(folder):
     study = write_berlin(Path(tempfile.mkdtemp(dir=folder)))
-    compare(f"Berlin-Center with {FLOODED} flooded links", study, 4, 0.1)
+    compare(f"Berlin-Center with {FLOODED} flooded links", study, 3, 0.1)
     peak = simulated(PYTHONS["now"], study, 4, workers=2)["peak_gb"]
     print(f"  {peak:.2f} GB with two workers; target under 2: {verdict(peak < 2)}")
 
