@@ -13,8 +13,8 @@ demo: .venv/.has-all
 	@test -f demo/valley/study.yaml || $(BIN)/withstand example valley demo/valley
 	$(BIN)/withstand run demo/valley/study.yaml --out demo/results
 
-# The workers fill the cores, so BLAS needs no threads. The files go in their own order, in which
-# one worker compiles the kernels while the others test the analyses, which need none.
+# Each worker has a core, so BLAS needs no threads. The files go in their own order, in which one
+# worker compiles the kernels while the others test the analyses, which need none.
 test: .venv/.has-all+dev
 	$(BIN)/python -m compileall -q src
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 \

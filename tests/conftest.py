@@ -14,16 +14,9 @@ from polder import MODULES, write_package
 import withstand
 from withstand.examples.catalogue import write_example
 from withstand.simulation.execution import cores
-from withstand.study.evaluate.simulator import available_cores
 
 from studies import Workshop
 from trough import Trough
-
-
-@pytest.hookimpl(optionalhook=True)
-def pytest_xdist_auto_num_workers():
-    """One more than the cores, as workers often wait: for a browser, a process or a kernel."""
-    return available_cores() + 1
 
 
 def pytest_collection_finish():
