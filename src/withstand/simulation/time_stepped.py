@@ -104,8 +104,9 @@ def outcome_of(chain: Chain, hazard: str, by_cause: Mapping[str | None, Recovery
     whole, cost_rate = by_cause[None], chain.service.cost_rate
     daily_cost = _rate(chain, whole.response.rates, cost_rate)
     severity = _severity(chain, whole, cost_rate)
+    values = indicator_values(chain, hazard, by_cause)
     return Outcome(
-        indicator_values(chain, hazard, by_cause),
+        values,
         _harm_of(whole),
         whole.timeline.blame(daily_cost, len(whole.damage.objects), _ALWAYS, severity),
         {
@@ -120,12 +121,12 @@ def outcome_of(chain: Chain, hazard: str, by_cause: Mapping[str | None, Recovery
         np.concatenate([recovery.response.gaps for recovery in by_cause.values()]),
         whole.response.warning,
         whole.response.days_without,
-        _indicator_errors(chain, hazard, by_cause),
+        _indicator_errors(chain, hazard, by_cause, values),
     )
 
 
 def _indicator_errors(
-    chain: Chain, hazard: str, by_cause: Mapping[str | None, Recovery]
+    chain: Chain, hazard: str, by_cause: Mapping[str | None, Recovery], values: Floats
 ) -> Floats | None:
     """Return how far each indicator would move, if every estimated rate were off by its error."""
     raised = {
@@ -135,8 +136,7 @@ def _indicator_errors(
     }
     if not raised:
         return None
-    highest = indicator_values(chain, hazard, {**by_cause, **raised})
-    return np.abs(highest - indicator_values(chain, hazard, by_cause))
+    return np.abs(indicator_values(chain, hazard, {**by_cause, **raised}) - values)
 
 
 def damage_from(realisation: EventRealisation, cause: str | None) -> RealisedDamage:

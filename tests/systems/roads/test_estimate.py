@@ -97,6 +97,18 @@ def indicators(results):
     return results.summary["stress_tests"]["flood"]["indicators"]
 
 
+def intact_traffic(path):
+    settings = withstand.load_study(path).resolved.base.settings.system
+    return settings.load(Key("system"), Notes())._intact
+
+
+def solver_by_arc(intact, gap):
+    """Return a solver in which each arc is an object."""
+    arcs, behaviour = np.arange(len(intact.flow)), traffic.Behaviour(1.0, 1.0, 1.0, 0.5, gap)
+    wired = traffic.Traffic(intact, behaviour, arcs, (arcs, arcs), len(arcs), [])
+    return traffic.TrafficSolver(wired)
+
+
 @pytest.fixture
 def any_size(monkeypatch):
     monkeypatch.setattr(traffic, "LEAST_SIZE", 0)
@@ -183,9 +195,7 @@ def test_an_error_above_one_percent_is_warned_of(town, monkeypatch):
 @pytest.mark.parametrize("seed", range(4))
 def test_corridors_change_no_result(tmp_path, monkeypatch, seed):
     """Links close, slow down and reopen at random, until some zones are cut off."""
-    study = withstand.load_study(write_town(tmp_path, seed, reach=4), set={"objects": None})
-    settings = study.resolved.base.settings.system
-    intact = settings.load(Key("system"), Notes())._intact
+    intact = intact_traffic(write_town(tmp_path, seed, reach=4))
     arcs, random = np.arange(len(intact.flow)), np.random.default_rng(seed)
     count, changes = 60, 20
     left = random.choice([0, 0, 0.2, 1], (2, count * changes), p=[0.1, 0.1, 0.3, 0.5])
@@ -193,9 +203,7 @@ def test_corridors_change_no_result(tmp_path, monkeypatch, seed):
 
     def solve(most_used):
         monkeypatch.setattr(corridors, "_MOST_USED", most_used)
-        behaviour = traffic.Behaviour(1.0, 1.0, 1.0, 0.5, 1e-12)
-        wired = traffic.Traffic(replace(intact), behaviour, arcs, (arcs, arcs), len(arcs), [])
-        solver = traffic.TrafficSolver(wired)
+        solver = solver_by_arc(replace(intact), gap=1e-12)
         narrowest = solver._state.corridors.size.mean()
         solver.respond(steps)  # the next starts from the intact corridors again
         return solver.respond(steps).rates[:, 0, :2], narrowest
@@ -208,13 +216,9 @@ def test_corridors_change_no_result(tmp_path, monkeypatch, seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_each_node_stays_after_its_parent_where_links_take_no_time(tmp_path, seed):
-    study = withstand.load_study(write_town(tmp_path, seed, instant=0.3), set={"objects": None})
-    intact = study.resolved.base.settings.system.load(Key("system"), Notes())._intact
+    intact = intact_traffic(write_town(tmp_path, seed, instant=0.3))
     arcs, random = np.arange(len(intact.flow)), np.random.default_rng(seed)
-    behaviour = traffic.Behaviour(1.0, 1.0, 1.0, 0.5, 1e-8)
-    solver = traffic.TrafficSolver(
-        traffic.Traffic(intact, behaviour, arcs, (arcs, arcs), len(arcs), [])
-    )
+    solver = solver_by_arc(intact, gap=1e-8)
     origins = solver._state.origins
 
     def check_order(step, flow):

@@ -88,8 +88,8 @@ class Traffic:
         stretches = len(intact.graph.tail)
         self.trips = float(intact.loads.flow[stretches:].sum())
         self.intact_rates = self.rates(self.hours[None], 0 * self.hours[None], np.zeros(1))[0]
-        # The time spent on a part hangs on which of two nearly equal routes the trips take.
         is_large = len(intact.graph.source) * stretches >= LEAST_SIZE
+        # The time spent on a part hangs on which of two nearly equal routes the trips take.
         self.is_estimated = behaviour.may_estimate and is_large and not parts
 
     def service(self) -> Service:
@@ -174,10 +174,8 @@ class TrafficSolver:
 
     def __init__(self, traffic: Traffic) -> None:
         self._traffic, intact = traffic, traffic.intact
-        self._state, self._exact = (
-            intact.new_state(),
-            Precision(float(traffic.behaviour.gap), MOST_ROUNDS),
-        )
+        self._state = intact.new_state()
+        self._exact = Precision(float(traffic.behaviour.gap), MOST_ROUNDS)
         limit = intact.shortest + traffic.behaviour.give_up_hours
         np.minimum(limit, UNREACHABLE, out=self._state.origins.limit)
 

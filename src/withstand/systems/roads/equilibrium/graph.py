@@ -88,9 +88,8 @@ def reduce_graph(arcs: Arcs, origins: Integers, destinations: Integers, ends_onl
 
 def _reached(tail: Integers, head: Integers, starts: Integers, nodes: int) -> Flags:
     """Search the graph by hand: SciPy's search takes longer to import than this does to run."""
-    order = np.argsort(tail)
-    first = np.searchsorted(tail[order], np.arange(nodes + 1)).tolist()
-    heads, waiting = head[order].tolist(), starts.tolist()
+    bounds, order = group_rows(tail, nodes)
+    first, heads, waiting = bounds.tolist(), head[order].tolist(), starts.tolist()
     reached = np.zeros(nodes + 1, dtype=bool)
     while waiting:
         if not reached[node := waiting.pop()]:
